@@ -1,0 +1,41 @@
+"""The errors that a user can mend. Each message names the cause and the remedy."""
+
+import importlib
+from types import ModuleType
+
+
+class FofeError(Exception):
+    """Base of every error that the command line prints without a traceback."""
+
+
+class InputError(FofeError, ValueError):
+    """Text or a setting that cannot be used as given."""
+
+
+class FileError(FofeError, OSError):
+    """A file that cannot be read or written. An OSError, as KenLM's load failures are."""
+
+
+class MissingExtraError(FofeError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class TrainingError(FofeError, RuntimeError):
+    """Training stopped before its end."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs the '{extra}' extra ({error}). "
+            f"In the fofe checkout, run: pip install '.[{extra}]'"
+        ) from None
+
+
+def check(condition: object, message: str) -> None:
+    """Refuse a setting or an argument unless `condition` holds."""
+    if not condition:
+        raise InputError(message)

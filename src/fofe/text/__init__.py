@@ -1,0 +1,1 @@
+"""Reading text as people have it, and splitting it into tokens."""

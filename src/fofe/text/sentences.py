@@ -1,0 +1,79 @@
+"""Prose to sentences, whether it is hard-wrapped, a paragraph a line, or a mixture."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
+
+_WIDEST_WRAP = 120  # a longer line is a whole paragraph
+_PARAGRAPH_LINES = 500  # prose with no paragraph breaks is split this often, to bound memory
+
+_OPEN = "\"'“‘„«»(\\[¿¡_"
+_END = re.compile(rf"[.!?…][\"'”’“»«)\]_]*(?= +[{_OPEN}]*(?:[-–—] )?(\w))|[。！？]+[”’」』）]*")
+_LAST_WORD = re.compile(r"[^\W_]+$")
+_ABBREVIATIONS = frozenset(
+    (
+        "Mr Mrs Ms Messrs Dr Prof St Mt Jr Sr Rev Hon Gen Col Capt Lt Sgt Gov Sen Mme Mlle vs cf "
+        "viz ca approx pp Vol Fig Nr Hr Fr bzw vgl ул им стр"
+    ).split()
+)
+
+
+def is_unspaced(char: str) -> bool:
+    """Chinese and Japanese wrap without a space."""
+    return "\u2e80" <= char <= "\u9fff" or "\uff00" <= char <= "\uffef"
+
+
+def split_paragraph(text: str) -> list[str]:
+    sentences, start = [], 0
+    for end in _END.finditer(text):
+        if following := end[1]:
+            if following.islower():
+                continue
+            if end[0] == "." and (
+                last := _LAST_WORD.search(text, max(start, end.start() - 8), end.start())
+            ):
+                word = last[0]
+                initial = len(word) == 1 and word.isalpha() and word != "I"
+                apostrophe = text[last.start() - 1 : last.start()] in ("'", "’")
+                if (initial and not apostrophe) or word in _ABBREVIATIONS or following.isdigit():
+                    continue
+        sentences.append(text[start : end.end()].strip())
+        start = end.end()
+    return [*sentences, text[start:].strip()] if text[start:].strip() else sentences
+
+
+def _ends_paragraph(previous: str, line: str, following: str) -> bool:
+    if not following:
+        return True
+    if following[0].islower():
+        return False
+    if len(line) > _WIDEST_WRAP or len(following) > _WIDEST_WRAP:
+        return True
+    if line.isupper() and not following.isupper():  # a heading
+        return True
+    # Wrapping would have put the next word on this line.
+    next_word = 1 if is_unspaced(following[0]) else len(following.split(" ", 1)[0])
+    return len(line) + next_word < 0.6 * max(len(previous), len(following))
+
+
+def split_sentences(lines: Iterable[str]) -> Iterator[str]:
+    """Yield sentences, and an empty string for each blank line."""
+    parts: list[str] = []
+    previous = ""
+    tidy = (" ".join(line.replace("\ufeff", "").split()) for line in chain(lines, [""]))
+    for line, following in pairwise(tidy):
+        if not line:
+            yield ""
+            continue
+        if parts and not (is_unspaced(parts[-1][-1]) and is_unspaced(line[0])):
+            parts.append(" ")
+        parts.append(line)
+        if _ends_paragraph(previous, line, following):
+            yield from split_paragraph("".join(parts))
+            parts, previous = [], ""
+            continue
+        previous = line
+        if len(parts) > _PARAGRAPH_LINES:
+            sentences = split_paragraph("".join(parts))
+            parts = [sentences.pop()] if len(sentences) > 1 else []
+            yield from sentences
