@@ -1,0 +1,1 @@
+"""From text to a model file. Only `trainer` and what it imports need PyTorch."""

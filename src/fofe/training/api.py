@@ -1,0 +1,165 @@
+"""`fofe.train`: checks what it is given, then runs it."""
+
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fofe.errors import FileError, check, require
+from fofe.files import StrPath, check_writable
+from fofe.modelfile import StoredModel
+from fofe.plots import check_plottable
+from fofe.scoring.model import Model
+from fofe.settings import DOCUMENT_FACTOR, PRESETS, Architecture, check_count, overridden
+from fofe.text.reader import PLAIN, Reading, Text, find_files
+from fofe.text.tokenizer import Tokenizer
+from fofe.training.plan import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Plan
+
+log = logging.getLogger("fofe")
+
+_ADAPTING_RATE = 0.25  # of the preset's, so that a model keeps what it knew
+
+
+def _as_tuple(values: Any) -> Any:
+    if values is None or isinstance(values, tuple):
+        return values
+    return (values,) if isinstance(values, int | float) else tuple(values)
+
+
+def _architecture(preset: Architecture, sizes: dict[str, Any]) -> Architecture:
+    if sizes["context"] == "document" and sizes["forgetting_factors"] is None:
+        preset = replace(preset, forgetting_factors=(*preset.forgetting_factors, DOCUMENT_FACTOR))
+    return overridden(preset, sizes)
+
+
+def _check_kept(old: Any, given: dict[str, Any]) -> None:
+    for name, value in given.items():
+        check(
+            value is None or value == getattr(old, name),
+            f"--init keeps the model's sizes and tokenizer; its {name} is {getattr(old, name)}. "
+            "Leave that option out.",
+        )
+
+
+def _check_paths(texts: list[Text | None], outputs: list[StrPath | None]) -> None:
+    files = [file for text in texts if text is not None for file in find_files(text) or []]
+    for output in (path for path in outputs if path is not None):
+        check_writable(output, files)
+
+
+def _finished_already(output: Path, identity: dict[str, Any]) -> bool:
+    try:
+        about = StoredModel.load(output).training
+    except FileError:
+        return False
+    return bool(about.get("finished")) and about.get("settings") == identity
+
+
+def train(
+    text: Text,
+    output: StrPath,
+    *,
+    valid: Text | None = None,
+    preset: str | None = None,
+    epochs: int | None = None,
+    minutes: float | None = None,
+    vocab_size: int | None = None,
+    tokenizer: str | None = None,
+    lowercase: bool | None = None,
+    drop_punctuation: bool | None = None,
+    reading: Reading = PLAIN,
+    context: str | None = None,
+    init: StrPath | None = None,
+    resume: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+    device: str = "cpu",
+    plot: StrPath | None = None,
+    quiet: bool = False,
+    embedding: int | None = None,
+    hidden: int | Sequence[int] | None = None,
+    forgetting_factors: float | Sequence[float] | None = None,
+    order: int | None = None,
+    learn_factors: bool | None = None,
+    gated: bool | None = None,
+    hidden_codes: bool | None = None,
+    head_words: int | None = None,
+    class_size: int | None = None,
+    learning_rate: float | None = None,
+    weight_decay: float | None = None,
+    dropout: float | None = None,
+    batch_tokens: int | None = None,
+) -> Model:
+    """Train on `text` (a path, paths, or an iterable of lines), write `output`, and open it.
+
+    Each argument is the `fofe train` option of that name; None leaves it to the preset (`small`
+    by default), or to the model in `init`. Ctrl-C saves a checkpoint, then raises as usual.
+    """
+    started = time.monotonic()
+    check(preset in (None, *PRESETS), f"unknown preset '{preset}'. Use {', '.join(PRESETS)}.")
+    check_count("--threads", 1 if threads is None else threads, 1, 4096)
+    sizes = {
+        "embedding": embedding,
+        "hidden": _as_tuple(hidden),
+        "forgetting_factors": _as_tuple(forgetting_factors),
+        "order": order,
+        "learn_factors": learn_factors,
+        "gated": gated,
+        "hidden_codes": hidden_codes,
+        "head_words": head_words,
+        "class_size": class_size,
+        "context": context,
+    }
+    chosen = {
+        "epochs": epochs,
+        "learning_rate": learning_rate,
+        "weight_decay": weight_decay,
+        "dropout": dropout,
+        "batch_tokens": batch_tokens,
+    }
+    initial = None if init is None else StoredModel.load(init)
+    if initial is None:
+        architecture, recipe = PRESETS[preset or "small"]
+        architecture = _architecture(architecture, sizes)
+        splitter = Tokenizer(tokenizer or "whitespace", bool(lowercase), bool(drop_punctuation))
+        words = DEFAULT_SUBWORDS if splitter.kind == "subword" else DEFAULT_VOCABULARY
+    else:
+        architecture, splitter = initial.architecture, initial.tokenizer
+        _check_kept(architecture, sizes)
+        _check_kept(
+            splitter,
+            {"kind": tokenizer, "lowercase": lowercase, "drop_punctuation": drop_punctuation},
+        )
+        recipe = PRESETS[preset or ("paper" if architecture.as_in_paper else "small")].recipe
+        recipe = replace(recipe, learning_rate=_ADAPTING_RATE * recipe.learning_rate)
+        words = initial.layout.words + DEFAULT_VOCABULARY // 5
+    words = words if vocab_size is None else vocab_size
+    plan = Plan(architecture, recipe, chosen, splitter, reading, words, minutes, seed, initial)
+
+    require("torch", "train")
+    from fofe.training.display import duration, plot_learning_curve
+    from fofe.training.machine import is_first_rank, machine
+    from fofe.training.run import open_run
+
+    _check_paths([text, valid], [output, plot] if is_first_rank() else [])
+    if plot is not None and is_first_rank():
+        check_plottable(plot)
+    with machine(device, threads) as here, open_run(plan, text, valid, Path(output), here) as run:
+        complete = (
+            resume and not run.checkpoint.exists() and _finished_already(run.output, run.identity)
+        )
+        if here.from_first_rank(complete):
+            log.info("%s is this run's finished model; there is nothing to resume", output)
+            stored = here.from_first_rank(None if here.rank else StoredModel.load(output))
+        else:
+            run.set_up(resume)
+            run.train(started, quiet)
+            stored, progress = run.finish(), run.training.progress
+            took = duration(time.monotonic() - started)
+            log.info("saved %s after %s: validation perplexity %.2f", output, took, progress.best)
+            if plot is not None and here.rank == 0:
+                plot_learning_curve(plot, progress, Path(output).name)
+    assert stored is not None
+    return Model._of(stored, output)

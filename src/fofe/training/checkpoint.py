@@ -1,0 +1,98 @@
+"""A run's whole state in one file. It holds the model too, so any command can open it."""
+
+import logging
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from fofe import container
+from fofe.container import Arrays
+from fofe.errors import InputError
+from fofe.files import cannot_write
+from fofe.modelfile import StoredModel
+from fofe.training.loop import DivergedError, Training
+from fofe.training.schedule import Progress
+
+log = logging.getLogger("fofe")
+
+
+def checkpoint_path(output: Path) -> Path:
+    return output.with_name(output.name + ".checkpoint")
+
+
+def set_aside(path: Path) -> None:
+    """A forgotten --resume should not cost the hours in an old checkpoint."""
+    aside = path.with_name(path.name + ".old")
+    try:
+        os.replace(path, aside)
+    except OSError as error:
+        raise cannot_write(aside, error) from None
+    log.warning("starting afresh, since --resume was not given; the checkpoint is now %s", aside)
+
+
+def save_checkpoint(
+    path: Path,
+    training: Training,
+    run: dict[str, Any],
+    order: NDArray[np.int64],
+    model: StoredModel | None,
+) -> None:
+    weights = dict(training.network.named_parameters())
+    groups = {"weights": weights, "optimizer": training.optimizers.state(), "best": training.best}
+    header, arrays = model.contents() if model else ({}, {})
+    for group, tensors in groups.items():
+        for name, tensor in tensors.items():
+            arrays[f"checkpoint.{group}.{name}"] = tensor.detach().cpu().numpy()
+    finite = all(np.isfinite(arrays[f"checkpoint.weights.{name}"]).all() for name in weights)
+    if not finite or (model and not model.is_finite()):
+        raise DivergedError(f"the weights are not finite at step {training.progress.step}")
+    header["checkpoint"] = {"run": run, "progress": asdict(training.progress)}
+    container.write(path, header, arrays | {"checkpoint.order": order})
+
+
+class Checkpoint(NamedTuple):
+    path: Path
+    about: dict[str, Any]
+    arrays: Arrays
+
+    @classmethod
+    def load(cls, path: Path) -> "Checkpoint":
+        header, arrays = container.read(path)
+        if "checkpoint" not in header or "checkpoint.order" not in arrays:
+            raise container.unreadable(path, "it is not a checkpoint. Train without --resume.")
+        return cls(path, header["checkpoint"], arrays)
+
+    def check_same(self, run: dict[str, Any]) -> None:
+        then = self.about["run"]
+        changed = [name for name in then if then[name] != run.get(name)]
+        if changed:
+            details = [
+                f"the {name}" if "text" in name or "model" in name else f"{name} (was {then[name]})"
+                for name in changed
+            ]
+            raise InputError(
+                f"cannot resume from {self.path}: changed since then: {', '.join(details)}. "
+                "Use the same text and settings, or train without --resume."
+            )
+
+    def _group(self, group: str) -> dict[str, Tensor]:
+        prefix = f"checkpoint.{group}."
+        return {
+            name.removeprefix(prefix): torch.from_numpy(np.array(array))
+            for name, array in self.arrays.items()
+            if name.startswith(prefix)
+        }
+
+    def restore(self, training: Training) -> None:
+        training.network.load_state_dict(self._group("weights"))
+        saved = self._group("optimizer")
+        for name, tensor in training.optimizers.state().items():
+            tensor.copy_(saved[name])
+        training.best = self._group("best")
+        training.progress = Progress(**self.about["progress"])

@@ -1,0 +1,33 @@
+"""Dropout that slices its masks from one drawn earlier: drawing is slow on a CPU."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+_OFFSETS = 1 << 18
+
+
+class Dropout(torch.nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self._rate = 0.0
+        self._masks: dict[torch.dtype, Tensor] = {}
+        self._offsets = np.random.default_rng(0)
+
+    def prepare(self, rate: float, *seed: int) -> None:
+        """Call before each step. Its masks depend on the arguments alone."""
+        if rate != self._rate:
+            self._rate, self._masks = rate, {}
+        if rate:
+            self._offsets = np.random.default_rng(seed)
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not self.training or not self._rate:
+            return x
+        needed = x.numel() + _OFFSETS
+        if len(self._masks.get(x.dtype, ())) < needed:
+            # A longer draw starts with the same values, so growing changes no mask.
+            kept = np.random.default_rng(0).random(needed * 5 // 4, np.float32) >= self._rate
+            self._masks[x.dtype] = torch.from_numpy(kept).to(x.device, x.dtype) / (1 - self._rate)
+        start = int(self._offsets.integers(_OFFSETS))
+        return x * self._masks[x.dtype][start : start + x.numel()].view(x.shape)

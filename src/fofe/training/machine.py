@@ -1,0 +1,128 @@
+"""Where training runs: the device, its threads and number format, and the other ranks."""
+
+import ctypes
+import mmap
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+import torch
+import torch.distributed as dist
+
+from fofe.errors import FofeError, InputError, TrainingError, check
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Machine:
+    device: torch.device
+    dtype: torch.dtype  # of matrix products
+    rank: int = 0
+    ranks: int = 1
+
+    def autocast(self) -> Any:
+        return torch.autocast(self.device.type, torch.bfloat16, self.dtype == torch.bfloat16)
+
+    def from_first_rank(self, value: Value) -> Value:
+        box = [value]
+        if self.ranks > 1:
+            dist.broadcast_object_list(box)
+        return box[0]
+
+    def summed(self, *values: float) -> list[float]:
+        if self.ranks == 1:
+            return list(values)
+        totals = torch.tensor(values, dtype=torch.float64, device=self.device)
+        dist.all_reduce(totals)
+        return totals.tolist()
+
+
+def _open_device(name: str) -> torch.device:
+    try:
+        device = torch.device(name)
+        if device.type == "cuda" and device.index is None:
+            device = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
+        torch.zeros(1, device=device).item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).split("\n")[0][:200]
+        raise InputError(f"cannot train on '{name}' ({cause}). Use --device cpu.") from None
+    if device.type == "cuda":
+        torch.cuda.set_device(device)
+    return device
+
+
+def _product_dtype(device: torch.device) -> torch.dtype:
+    """bfloat16 is 2-3 times as fast where the processor has it, and far slower elsewhere."""
+    if forced := os.environ.get("FOFE_PRECISION"):
+        check(forced in ("float32", "bfloat16"), "FOFE_PRECISION must be float32 or bfloat16")
+        native = forced == "bfloat16"
+    elif device.type == "cuda":
+        native = torch.cuda.is_bf16_supported(including_emulation=False)
+    else:
+        native = device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    return torch.bfloat16 if native else torch.float32
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc gives large blocks back at every step, and then faults each page in again.
+
+    Make it keep them, on a heap of huge pages. This lasts for the rest of the process.
+    """
+    if platform.libc_ver()[0] != "glibc":
+        return
+    trim_threshold, mmap_max, size = -1, -4, 1 << 30
+    libc = ctypes.CDLL(None)
+    libc.mallopt(mmap_max, 0)
+    libc.mallopt(trim_threshold, 2**31 - 1)
+    libc.malloc.restype = ctypes.c_void_p
+    if heap := libc.malloc(ctypes.c_size_t(size)):  # addresses only: no page is touched
+        page = heap + -heap % mmap.PAGESIZE
+        libc.madvise(
+            ctypes.c_void_p(page), ctypes.c_size_t(size - mmap.PAGESIZE), mmap.MADV_HUGEPAGE
+        )
+        libc.free(ctypes.c_void_p(heap))
+
+
+def is_first_rank() -> bool:
+    return int(os.environ.get("WORLD_SIZE", 1)) == 1 or int(os.environ.get("RANK", 0)) == 0
+
+
+@contextmanager
+def machine(device: str = "cpu", threads: int | None = None) -> Iterator[Machine]:
+    """Set PyTorch up for training, and leave its threads and random state as they were."""
+    opened = _open_device(device)
+    distributed = int(os.environ.get("WORLD_SIZE", 1)) > 1 and "RANK" in os.environ
+    started_here = distributed and not dist.is_initialized()
+    threads_before = torch.get_num_threads()
+    torch.set_flush_denormal(True)  # softmax tails and powers of α underflow, and denormals crawl
+    torch.set_num_threads(threads or threads_before)
+    _keep_freed_memory()
+    try:
+        if started_here:
+            dist.init_process_group("nccl" if opened.type == "cuda" else "gloo")
+        ranks = (dist.get_rank(), dist.get_world_size()) if distributed else (0, 1)
+        with torch.random.fork_rng(devices=[]):
+            yield Machine(opened, _product_dtype(opened), *ranks)
+    except RuntimeError as error:
+        if isinstance(error, FofeError):
+            raise
+        if "allocate memory" in str(error) or "out of memory" in str(error):
+            raise TrainingError(
+                "out of memory. Lower --batch-tokens, --vocab-size or the network's sizes."
+            ) from None
+        if distributed and (isinstance(error, dist.DistError) or "gloo" in str(error)):
+            raise TrainingError(
+                "lost contact with another rank. Start all ranks again with --resume."
+            ) from None
+        raise
+    finally:
+        if started_here and dist.is_initialized():
+            dist.destroy_process_group()
+        torch.set_num_threads(threads_before)
+        torch.set_flush_denormal(False)

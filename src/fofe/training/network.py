@@ -1,0 +1,129 @@
+"""The language model: embedding -> FOFE -> hidden layers -> two-level softmax."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from fofe.layout import Layout
+from fofe.nn import FOFE
+from fofe.settings import HIDDEN_FACTORS, Architecture
+from fofe.training.batches import Batch
+from fofe.training.dropout import Dropout
+from fofe.training.output import TwoLevelSoftmax
+
+
+class Layer(nn.Module):
+    """ReLU(a), or ReLU(a) × b; then, with `codes`, the FOFE code of that."""
+
+    def __init__(self, inputs: int, width: int, gated: bool, codes: bool) -> None:
+        super().__init__()
+        self.fofe = FOFE(HIDDEN_FACTORS, learn=True, normalize=True, split=True) if codes else None
+        self.share = -(-width // len(HIDDEN_FACTORS))  # channels to a factor
+        # Two matrices, since halving one product would cost a copy on the way back.
+        self.parts = nn.ModuleList(nn.Linear(inputs, width) for _ in range(1 + gated))
+
+    def forward(self, x: Tensor, lengths: Tensor) -> Tensor:
+        y = self.parts[0](x).relu_()
+        if len(self.parts) == 2:
+            y = y * self.parts[1](x)
+        if self.fofe is None:
+            return y
+        spare = self.share * len(HIDDEN_FACTORS) - y.shape[1]
+        return (
+            self.fofe(F.pad(y, (0, spare)), lengths)[:, :-spare] if spare else self.fofe(y, lengths)
+        )
+
+
+class _Normalize(torch.autograd.Function):
+    """Each row over its root mean square, in fewer passes than autograd would take."""
+
+    @staticmethod
+    def forward(ctx: torch.autograd.function.FunctionCtx, x: Tensor) -> Tensor:
+        scale = (torch.linalg.vector_norm(x, dim=1, keepdim=True) ** 2 / x.shape[1] + 1e-5).rsqrt()
+        y = x * scale.to(x.dtype)
+        ctx.save_for_backward(y, scale.to(x.dtype))
+        return y
+
+    @staticmethod
+    def backward(ctx: torch.autograd.function.FunctionCtx, *upstream: Tensor) -> Tensor:
+        y, scale = ctx.saved_tensors  # type: ignore[attr-defined]
+        along = torch.linalg.vecdot(upstream[0], y)[:, None]
+        return torch.addcmul(upstream[0], y, along, value=-1 / y.shape[1]).mul_(scale)
+
+
+class LanguageNetwork(nn.Module):
+    """What the trainer needs: `forward(batch)` gives each target's natural-log probability."""
+
+    def __init__(self, layout: Layout, output_width: int) -> None:
+        super().__init__()
+        self.output = TwoLevelSoftmax(layout, output_width)
+        self.dropout = Dropout()
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array).to(self.output.words.device)
+
+    def glorot(self) -> None:
+        for parameter in self.parameters():
+            if parameter.dim() == 2 and parameter.numel():
+                nn.init.xavier_uniform_(parameter)
+        for name, parameter in self.named_parameters():
+            if "bias" in name and not name.startswith("output"):
+                nn.init.zeros_(parameter)
+
+
+class Network(LanguageNetwork):
+    def __init__(self, architecture: Architecture, layout: Layout) -> None:
+        super().__init__(layout, architecture.output_width)
+        self.architecture = net = architecture
+        self.embedding = nn.Embedding(layout.words, net.embedding) if net.as_in_paper else None
+        self.fofe = FOFE(
+            net.forgetting_factors,
+            net.order,
+            learn=net.learn_factors,
+            normalize=not net.as_in_paper,
+        )
+        self.layers = nn.ModuleList(
+            Layer(inputs, net.hidden[index], net.gated, net.hidden_codes and index > 0)
+            for index, (_, inputs) in enumerate(net.layer_shapes())
+        )
+        self.projection = None if net.as_in_paper else nn.Linear(net.hidden[-1], net.embedding)
+        self.cache_gate = nn.Linear(net.output_width, 1) if net.document else None
+
+        with torch.no_grad():
+            if self.projection is None:
+                self.glorot()
+            else:
+                self.output.words.normal_(std=0.1)
+                self.output.classes.normal_(std=0.1)
+                self.projection.weight *= 0.3
+            if self.cache_gate is not None:
+                self.cache_gate.weight.zero_()
+                self.cache_gate.bias.fill_(-2.5)
+
+    def _before_layer(self, hidden: Tensor) -> Tensor:
+        return self.dropout(hidden if self.architecture.as_in_paper else _Normalize.apply(hidden))
+
+    def forward(self, batch: Batch) -> Tensor:
+        inputs, lengths, targets = map(self.tensor, batch[:3])
+        if self.embedding is None:
+            embedded, table = self.output.embed(inputs)
+        else:
+            embedded, table = self.embedding(inputs), None
+        hidden = self.layers[0](
+            self.fofe(self.dropout(embedded), lengths), lengths
+        )  # (inputs, width)
+        for layer in self.layers[1:]:
+            change = layer(self._before_layer(hidden), lengths)
+            hidden = hidden + change if self.architecture.residual else change
+        hidden = self._before_layer(hidden)
+        if self.projection is not None:
+            hidden = self.projection(hidden)
+        hidden = hidden[len(inputs) - len(targets) :]  # the rest was context
+        log_probs = self.output(hidden, targets, table)
+
+        if self.cache_gate is None or batch.cached is None:
+            return log_probs
+        gate = self.cache_gate(hidden)[:, 0].float()
+        from_cache = F.logsigmoid(gate) + self.tensor(batch.cached).clamp(min=1e-30).log()
+        return torch.logaddexp(F.logsigmoid(-gate) + log_probs, from_cache)

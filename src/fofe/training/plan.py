@@ -1,0 +1,67 @@
+"""Everything that decides what a run produces."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from fofe.errors import check
+from fofe.modelfile import StoredModel
+from fofe.settings import MAX_VOCABULARY, Architecture, Recipe, check_count, overridden
+from fofe.text.reader import PLAIN, Reading
+from fofe.text.tokenizer import Tokenizer
+
+DEFAULT_VOCABULARY = 100_000
+DEFAULT_SUBWORDS = 8000
+_MOST_EPOCHS_IN_TIME = 4  # times the default; a time budget would overfit a small text for ever
+
+
+@dataclass(frozen=True)
+class Plan:
+    architecture: Architecture
+    recipe: Recipe
+    chosen: dict[str, Any] = field(
+        default_factory=dict
+    )  # recipe fields that the corpus may not change
+    tokenizer: Tokenizer = field(default_factory=Tokenizer)
+    reading: Reading = PLAIN
+    vocab_size: int = DEFAULT_VOCABULARY
+    minutes: float | None = None
+    seed: int = 0
+    init: StoredModel | None = None
+    cell: str | None = None  # "rnn" or "lstm": a baseline, which makes no model file
+
+    def __post_init__(self) -> None:
+        overridden(self.recipe, self.chosen)
+        check_count("--vocab-size", self.vocab_size, 3, MAX_VOCABULARY)
+        check_count("--seed", self.seed, 0, 2**63 - 1)
+        if self.minutes is not None:
+            check(0 < self.minutes < 1e9, f"--minutes must be above 0; got {self.minutes}")
+            check(self.chosen.get("epochs") is None, "give --epochs or --minutes, not both")
+
+    def recipe_for(self, tokens: int) -> Recipe:
+        recipe = overridden(self.recipe.suited_to(tokens), self.chosen)
+        if self.minutes is None:
+            return recipe
+        return overridden(
+            recipe, {"epochs": _MOST_EPOCHS_IN_TIME * max(recipe.epochs, self.recipe.epochs)}
+        )
+
+    def settings(self, recipe: Recipe) -> dict[str, Any]:
+        """Flat, and as JSON gives it back."""
+        named = (
+            asdict(self.architecture)
+            | asdict(recipe)
+            | {
+                "tokenizer": self.tokenizer.kind,
+                "lowercase": self.tokenizer.lowercase,
+                "drop_punctuation": self.tokenizer.drop_punctuation,
+                "vocab_size": self.vocab_size,
+                "minutes": self.minutes,
+                "seed": self.seed,
+                "cell": self.cell,
+                "initial model": self.init.checksum if self.init else None,
+            }
+        )
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in named.items()
+        }

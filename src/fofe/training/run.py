@@ -1,0 +1,270 @@
+"""One run from text to model file: what is written, and when, however the run ends."""
+
+import logging
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fofe.errors import FileError, TrainingError, check
+from fofe.files import remove_partials
+from fofe.modelfile import StoredModel
+from fofe.text.advice import advise_on_oov
+from fofe.text.reader import Text
+from fofe.text.tokenizer import END_ID, UNKNOWN_ID
+from fofe.training.batches import Batches, cache_decay, cache_weights, hold_out
+from fofe.training.checkpoint import Checkpoint, checkpoint_path, save_checkpoint, set_aside
+from fofe.training.loop import DivergedError, Training, fit, perplexity
+from fofe.training.machine import Machine
+from fofe.training.network import Network
+from fofe.training.optimizers import Optimizers
+from fofe.training.plan import Plan
+from fofe.training.schedule import Schedule
+from fofe.training.start import blank_network, initialize, plan_layout, unigram_log_probs
+from fofe.training.store import Store, prepare
+from fofe.training.weights import export_weights
+
+log = logging.getLogger("fofe")
+
+_EVALUATION_BATCH = 1024
+_SETTLED = 32  # a step at which the optimisers are past their costlier start
+_MOST_VALIDATION = 300_000  # tokens; a longer validation text is sampled
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM, raised once the checkpoint is safe."""
+
+    def __init__(self, message: str, signal_number: int = signal.SIGINT) -> None:
+        super().__init__(message)
+        self.signal_number = signal_number
+
+
+@dataclass
+class Run:
+    plan: Plan
+    store: Store
+    valid_store: Store | None
+    output: Path
+    machine: Machine
+
+    def __post_init__(self) -> None:
+        self.recipe = self.plan.recipe_for(len(self.store))
+        self.checkpoint = checkpoint_path(self.output)
+        self.identity = self.plan.settings(self.recipe) | {
+            "training text": self._fingerprint(self.store),
+            "validation text": self.valid_store and self._fingerprint(self.valid_store),
+        }
+
+    def _fingerprint(self, store: Store) -> str:
+        return store.fingerprint + (
+            store.documents_fingerprint if self.plan.architecture.document else ""
+        )
+
+    def _find_checkpoint(self, resume: bool) -> Checkpoint | None:
+        found = None
+        if self.machine.rank == 0:
+            remove_partials(self.output)
+            remove_partials(self.checkpoint)
+            if resume and self.checkpoint.exists():
+                found = Checkpoint.load(self.checkpoint)
+            elif resume:
+                log.info(
+                    "there is no checkpoint at %s; starting from the beginning", self.checkpoint
+                )
+            elif self.checkpoint.exists():
+                set_aside(self.checkpoint)
+        if found := self.machine.from_first_rank(found):
+            found.check_same(self.identity)
+        return found
+
+    def set_up(self, resume: bool) -> None:
+        network = blank_network(self.plan, plan_layout(self.plan, len(self.store.vocabulary)))
+        saved = self._find_checkpoint(resume)
+        order = (
+            saved.arrays["checkpoint.order"]
+            if saved
+            else initialize(network, self.plan, self.store)
+        )
+        self.order = self.machine.from_first_rank(order)
+        self.ids = np.argsort(self.order)
+        self.unigram = unigram_log_probs(self.plan, self.store.counts[self.order])
+        self.cache = cache_weights(self.unigram) if self.plan.architecture.document else None
+        network.to(self.machine.device)
+        self.training = Training(network, Optimizers(network, self.recipe))
+        if saved:
+            saved.restore(self.training)
+            log.info("resuming from step %s", f"{self.training.progress.step:,}")
+
+    def _rare_words(self) -> Any:
+        """Words seen once, if <unk> is too rare to be learned without their help."""
+        counts = self.store.counts[self.order]
+        once = counts == 1
+        once[: self.plan.init.layout.words if self.plan.init else END_ID + 1] = False
+        needed = self.store.tokenizer.kind != "subword" and counts[UNKNOWN_ID] < once.sum() / 4
+        return once if needed else None
+
+    def _batches(self) -> tuple[Batches, Batches]:
+        keep = held = None
+        if self.valid_store:
+            if (stride := -(-len(self.valid_store) // _MOST_VALIDATION)) > 1:
+                held = lambda unit: unit // 16 % stride == 0  # noqa: E731
+        elif held := hold_out(self.store, self.cache is not None):
+            keep = lambda unit: ~held(unit)  # noqa: E731
+        else:
+            log.info("too little text to hold any out; validating on the training text")
+        valid = Batches(
+            self.valid_store or self.store, self.ids, _EVALUATION_BATCH, held, cache=self.cache
+        )
+        size, seed = self.recipe.batch_tokens, self.plan.seed
+        text = Batches(self.store, self.ids, size, keep, seed, self.cache, self._rare_words())
+        check(
+            min(size, text.tokens) >= 2 * self.machine.ranks or self.machine.ranks == 1,
+            "a batch is too small to share among the ranks. Raise --batch-tokens, or use fewer.",
+        )
+        return text, valid
+
+    def model(self, finished: bool) -> StoredModel | None:
+        network, progress = self.training.network, self.training.progress
+        if not isinstance(network, Network):
+            return None
+        arrays = export_weights(network) | {"unigram": self.unigram}
+        if self.cache is not None:
+            arrays |= {"cache.words": self.cache, "cache.decay": cache_decay()}
+        about = {
+            "finished": finished,
+            "text_tokens": len(self.store),
+            "text_oov": int(self.store.counts[UNKNOWN_ID]),
+            "trained_tokens": progress.tokens,
+            "validation_perplexity": progress.best if finished else None,
+            "settings": self.identity,
+        }
+        vocabulary = [self.store.vocabulary[index] for index in self.order]
+        layout = network.output.layout
+        return StoredModel(
+            self.plan.architecture, layout, vocabulary, self.store.tokenizer, arrays, about
+        )
+
+    def _save_checkpoint(self) -> None:
+        if self.machine.rank == 0:
+            save_checkpoint(
+                self.checkpoint, self.training, self.identity, self.order, self.model(False)
+            )
+
+    def _save_unfinished(self) -> str:
+        """Write the model unless that would replace someone's finished work; say where one is."""
+        if self.machine.rank > 0 or self.plan.cell:
+            return ""
+        try:
+            free = (
+                not self.output.exists() or not StoredModel.load(self.output).training["finished"]
+            )
+        except (FileError, KeyError):
+            free = False
+        if not free:
+            return f" {self.output} is unchanged; the checkpoint also opens as a model."
+        if (model := self.model(False)) and model.is_finite():
+            model.save(self.output)
+        return f" The model so far is in {self.output}."
+
+    def train(self, started: float, quiet: bool) -> None:
+        """Leaves the network at its best validation."""
+        text, valid = self._batches()
+        seconds = self.plan.minutes and 60 * self.plan.minutes
+        schedule = Schedule(self.recipe, text.steps, seconds)
+        training, machine = self.training, self.machine
+        log.info(
+            "training on %s tokens (%s words, %.1f%% OOV): %s parameters, %s",
+            f"{text.tokens:,}",
+            f"{len(self.order):,}",
+            100 * self.store.counts[UNKNOWN_ID] / len(self.store),
+            f"{sum(parameter.numel() for parameter in training.network.parameters()):,}",
+            f"{self.plan.minutes:g} minutes"
+            if seconds
+            else f"{'at most ' * schedule.halves}{self.recipe.epochs} epochs",
+        )
+        try:
+            stopped_by = fit(
+                training,
+                text,
+                valid,
+                schedule,
+                machine,
+                self.plan.seed,
+                started,
+                self._save_checkpoint,
+                quiet,
+            )
+        except DivergedError as error:
+            kept = f" The last good model is {self.checkpoint}." if self.checkpoint.exists() else ""
+            if training.best:
+                training.network.load_state_dict(training.best)
+                kept = kept if self.output.exists() else self._save_unfinished()
+            raise TrainingError(
+                f"{error}. Train again with a lower --learning-rate.{kept}"
+            ) from None
+        if stopped_by:
+            kept = self._save_unfinished()
+            raise Interrupted(
+                f"stopped; go on with --resume (from {self.checkpoint}).{kept}", stopped_by
+            )
+        training.network.load_state_dict(training.best)
+
+    def finish(self) -> StoredModel | None:
+        model = self.model(True)
+        if model and not model.is_finite():
+            raise TrainingError("the weights grew too large. Train with a lower --learning-rate.")
+        if self.machine.rank == 0:
+            if model:
+                model.save(self.output)
+            self.checkpoint.unlink(missing_ok=True)
+        return model
+
+    def tokens_per_second(self, steps: int) -> float:
+        """Time a few steps of training, after two that warm up."""
+        text, began, tokens = self._batches()[0], 0.0, 0
+        for step in range(2 + steps):
+            if step == 2:
+                began, tokens = time.perf_counter(), 0
+            batch, targets = text.batch(step)
+            self.training.network.dropout.prepare(self.recipe.dropout, step)
+            with self.machine.autocast():
+                loss = -self.training.network(batch).mean()
+            loss.backward()
+            self.training.optimizers.step(_SETTLED + step, 0.05, 1)
+            tokens += targets
+        return tokens / (time.perf_counter() - began)
+
+    def test(self, text: Text) -> float:
+        """The network's perplexity on other text, in PyTorch."""
+        with _prepare_like(self.store, text, self.plan, "test") as store:
+            batches = Batches(store, self.ids, _EVALUATION_BATCH, cache=self.cache)
+            return perplexity(self.training.network, batches, self.machine)
+
+
+def _prepare_like(store: Store, text: Text, plan: Plan, role: str) -> Any:
+    return prepare(text, store.tokenizer, plan.reading, 0, store.vocabulary, role)
+
+
+@contextmanager
+def open_run(
+    plan: Plan, text: Text, valid: Text | None, output: Path, machine: Machine
+) -> Iterator[Run]:
+    """Prepare the texts, which stay mapped until the block ends."""
+    with ExitStack() as stack:
+        began = time.monotonic()
+        known = plan.init.vocabulary if plan.init else ()
+        store = stack.enter_context(
+            prepare(text, plan.tokenizer, plan.reading, plan.vocab_size, known)
+        )
+        valid_store = None
+        if valid is not None:
+            valid_store = stack.enter_context(_prepare_like(store, valid, plan, "validation"))
+        log.info("prepared %s tokens in %.1f s", f"{len(store):,}", time.monotonic() - began)
+        remedy = "Raise --vocab-size, or use --tokenizer subword."
+        advise_on_oov(int(store.counts[UNKNOWN_ID]), len(store), remedy)
+        yield Run(plan, store, valid_store, output, machine)
