@@ -1,0 +1,66 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(fofe LANGUAGES NONE)
+
+# Without a compiler the install goes on, and the package scores with NumPy.
+macro(skip_extension reason)
+  if(FOFE_REQUIRE_NATIVE OR DEFINED ENV{FOFE_REQUIRE_NATIVE})
+    message(FATAL_ERROR "Cannot build the fofe extension: ${reason}")
+  endif()
+  message(WARNING "Not building the fofe extension (${reason}); scoring will use NumPy.")
+  install(CODE "")
+  return()
+endmacro()
+
+option(FOFE_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+include(CheckLanguage)
+check_language(CXX)
+if(NOT CMAKE_CXX_COMPILER)
+  skip_extension("no C++ compiler")
+endif()
+enable_language(CXX)
+if(MSVC OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  skip_extension("it needs GCC or Clang")
+endif()
+find_package(Python 3.10 COMPONENTS Interpreter Development.Module)
+if(NOT Python_Development.Module_FOUND)
+  skip_extension("no Python headers")
+endif()
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+# Only the multiply-adds that the source fuses may be fused, or processors would round differently.
+add_compile_options(-ffp-contract=off)
+if(FOFE_SANITIZE)
+  add_compile_options(-O1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+nanobind_add_module(_native NOMINSIZE csrc/bindings.cpp csrc/network.cpp
+                    csrc/kernels/choose.cpp csrc/kernels/portable.cpp)
+target_link_libraries(_native PRIVATE Threads::Threads)
+
+# Each instruction set is its own object, so the rest of the module runs on any processor.
+function(add_kernels name source)
+  add_library(${name} OBJECT csrc/kernels/${source})
+  target_compile_options(${name} PRIVATE ${ARGN})
+  target_link_libraries(_native PRIVATE ${name})
+endfunction()
+
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" FOFE_X86)
+check_cxx_symbol_exists(__aarch64__ "" FOFE_NEON)
+if(FOFE_X86)
+  target_compile_definitions(_native PRIVATE FOFE_X86)
+  add_kernels(avx2 avx2.cpp -mavx2 -mfma)
+  add_kernels(avx512 avx512.cpp -mavx512bw -mavx512vl -mfma)
+  add_kernels(avx512vnni avx512.cpp -mavx512bw -mavx512vl -mfma -mavx512vnni)
+elseif(FOFE_NEON)
+  target_compile_definitions(_native PRIVATE FOFE_NEON)
+  add_kernels(neon neon.cpp -march=armv8.2-a+dotprod)
+endif()
+
+install(TARGETS _native LIBRARY DESTINATION fofe)

@@ -1,0 +1,45 @@
+// Any little-endian processor, through the compiler's generic vectors.
+#include "kernels.h"
+
+#define FOFE_KERNELS kPortable
+#define FOFE_OPAQUE(value) asm volatile("" : "+m"(value))
+
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+
+namespace fofe {
+namespace {
+
+constexpr char kName[] = "portable";
+constexpr size_t kLanes = 4, kTileRows = 2, kTileVectors = 4;
+typedef float Floats __attribute__((vector_size(16)));
+typedef int32_t Ints __attribute__((vector_size(16)));
+
+inline Ints dot(Ints sum, Ints inputs, Ints weights) {
+  typedef int16_t Shorts __attribute__((vector_size(16)));
+  typedef uint16_t UnsignedShorts __attribute__((vector_size(16)));
+  typedef uint32_t UnsignedInts __attribute__((vector_size(16)));
+  const UnsignedShorts x = UnsignedShorts(inputs);
+  const UnsignedShorts even = UnsignedShorts(Shorts(UnsignedShorts(weights) << 8) >> 8);
+  const UnsignedShorts odd = UnsignedShorts(Shorts(weights) >> 8);
+  const Ints pairs = Ints((x & 0xff) * even + (x >> 8) * odd);
+  return sum + (Ints(UnsignedInts(pairs) << 16) >> 16) + (pairs >> 16);
+}
+
+// The product is exact in a double, so this is a fused multiply-add but for rare double rounding.
+inline Floats fused(Floats a, Floats b, Floats c) {
+  for (size_t lane = 0; lane < kLanes; ++lane) c[lane] = float(double(a[lane]) * b[lane] + c[lane]);
+  return c;
+}
+
+inline Floats smaller(Floats a, Floats b) { return a < b ? a : b; }
+inline Floats larger(Floats a, Floats b) { return a > b ? a : b; }
+inline Ints widen(const uint8_t* bytes) { return Ints{bytes[0], bytes[1], bytes[2], bytes[3]}; }
+
+inline void narrow(uint8_t* bytes, Ints x) {
+  for (size_t lane = 0; lane < kLanes; ++lane) bytes[lane] = uint8_t(x[lane]);
+}
+
+}  // namespace
+}  // namespace fofe
+
+#include "algorithm.h"

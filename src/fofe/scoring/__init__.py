@@ -1,0 +1,1 @@
+"""Scoring with a model file. Nothing here imports PyTorch."""

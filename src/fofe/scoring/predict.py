@@ -1,0 +1,117 @@
+"""From next-token probabilities to suggested words and sampled text."""
+
+import heapq
+import re
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fofe.errors import check
+from fofe.scoring.engine import Engine
+from fofe.text.sentences import is_unspaced
+from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID, Tokenizer
+
+_MOST_EXPANSIONS = 400  # of a search for words among characters or subwords
+_BYTE_PIECE = re.compile("<0x..>")
+
+
+def _best(log10_probs: NDArray[np.float32], allowed: NDArray[np.bool_], k: int) -> list[int]:
+    ids = np.flatnonzero(allowed)
+    if len(ids) > k:
+        ids = np.sort(ids[np.argpartition(-log10_probs[ids], k)[:k]])
+    return list(ids[np.argsort(-log10_probs[ids], kind="stable")].tolist())
+
+
+def _is_letter(char: str) -> bool:
+    """Whether it continues a word. An ideograph or a punctuation mark stands alone."""
+    return (char.isalnum() or char == "'") and not is_unspaced(char)
+
+
+class Predictor:
+    def __init__(self, engine: Engine, vocabulary: list[str], tokenizer: Tokenizer) -> None:
+        self._engine, self._vocabulary, self._tokenizer = engine, vocabulary, tokenizer
+        self._words = np.arange(len(vocabulary)) > END_ID  # neither <unk> nor </s>
+
+    def _after(self, state: bytes, token: int) -> bytes:
+        return self._engine.run(state, np.array([token], np.uint32))[1]
+
+    def suggest(self, state: bytes, context: str, k: int, prefix: str) -> list[tuple[str, float]]:
+        check(k >= 1, f"the number of suggestions must be 1 or more; got {k}")
+        prefix = self._tokenizer.normalize(prefix)
+        if self._tokenizer.kind in ("chars", "subword"):
+            return self._search(state, context.rstrip(" \t")[-1:].strip(), k, prefix)
+        allowed = self._words
+        if prefix:
+            allowed = allowed & np.array([word.startswith(prefix) for word in self._vocabulary])
+        log10_probs = self._engine.distribution(state)
+        return [
+            (self._vocabulary[i], float(log10_probs[i])) for i in _best(log10_probs, allowed, k)
+        ]
+
+    @cached_property
+    def _pieces(self) -> tuple[list[str], NDArray[np.bool_], NDArray[np.bool_]]:
+        """Each token's text; which ones go on with a word; which ones may open one."""
+        texts = [token.lstrip(SPACE) for token in self._vocabulary]
+        real = self._words & np.array([not _BYTE_PIECE.fullmatch(text) for text in texts])
+        going_on = real & np.array([_is_letter(token[0]) for token in self._vocabulary])
+        return texts, going_on, real & ~going_on
+
+    def _search(self, state: bytes, last: str, k: int, prefix: str) -> list[tuple[str, float]]:
+        """Best first, so that words are finished in the order of their probability."""
+        texts, going_on, opening = self._pieces
+        if self._tokenizer.kind == "chars" and (not last or is_unspaced(last)):
+            opening = opening | going_on  # no space comes first
+        found: dict[str, float] = {}
+        frontier: list[tuple[float, str, bool, bytes, int]] = [(0.0, "", False, state, -1)]
+        for _ in range(_MOST_EXPANSIONS + 10 * k):
+            if not frontier or len(found) == k:
+                break
+            cost, word, finished, state, token = heapq.heappop(frontier)
+            if finished:
+                found.setdefault(word, -cost)
+                continue
+            state = state if token < 0 else self._after(state, token)
+            log10_probs = self._engine.distribution(state)
+            if word and len(word) >= len(prefix):
+                ending = max(1 - float((10.0 ** log10_probs[going_on]).sum()), 1e-9)
+                heapq.heappush(frontier, (cost - float(np.log10(ending)), word, True, b"", 0))
+            allowed = opening if token < 0 else going_on
+            if rest := prefix[len(word) :]:
+                fits = [text.startswith(rest) or rest.startswith(text) for text in texts]
+                allowed = (
+                    allowed | opening if word and not _is_letter(word[-1]) else allowed
+                ) & np.array(fits)
+            for token in _best(log10_probs, allowed, 2 * k + 10):
+                longer = word + texts[token]
+                whole = bool(longer) and not _is_letter(longer[-1]) and len(longer) >= len(prefix)
+                heapq.heappush(
+                    frontier, (cost - float(log10_probs[token]), longer, whole, state, token)
+                )
+        return list(found.items())
+
+    def sample(
+        self,
+        state: bytes,
+        temperature: float,
+        top_k: int | None,
+        top_p: float,
+        most: int,
+        draws: "np.random.Generator",
+    ) -> list[str]:
+        check(temperature >= 0, f"the temperature cannot be negative; got {temperature}")
+        check(top_k is None or top_k >= 1, f"top-k must be 1 or more; got {top_k}")
+        check(0 < top_p <= 1, f"top-p must be above 0 and at most 1; got {top_p}")
+        tokens: list[str] = []
+        while len(tokens) < most:
+            log10_probs = self._engine.distribution(state).astype(float)
+            log10_probs[UNKNOWN_ID] = -np.inf
+            ids = np.argsort(-log10_probs, kind="stable")[:-1][: top_k if temperature else 1]
+            mass = np.cumsum(10 ** ((log10_probs[ids] - log10_probs[ids[0]]) / (temperature or 1)))
+            nucleus = mass[np.searchsorted(mass, top_p * mass[-1])]
+            token = int(ids[np.searchsorted(mass, draws.random() * nucleus)])
+            if token == END_ID:
+                break
+            tokens.append(self._vocabulary[token])
+            state = self._after(state, token)
+        return tokens

@@ -1,0 +1,54 @@
+"""Adding scores up over records and over whole texts, for a model or a mixture alike."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fofe.errors import check
+from fofe.scoring.engine import LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
+
+Table = NDArray[np.float64]  # (rows, 4), with the engine's columns
+
+# <unk> stands for very many words, so its probability flatters any one of them. Jobs that compare
+# texts take this much (log10) off for each.
+UNKNOWN_PENALTY = 5.0
+
+
+class Tallier(Protocol):
+    def _tally(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
+        """A row for each record, which is the sentences of one line or one document."""
+
+    def _tally_running(self, batches: Iterable[list[str]], threads: int | None) -> Iterator[Table]:
+        """Rows that cover running text, in which a blank line is a break between documents."""
+
+
+def power_of_ten(exponent: float) -> float:
+    return math.pow(10, min(exponent, 300))
+
+
+def charged(table: Table, unknown_penalty: float) -> NDArray[np.float64]:
+    """Each row's log10 probability, less the penalty for its unknown words."""
+    return table[:, LOG10_PROB] - unknown_penalty * table[:, OOV]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Pooled over all tokens: the words, and one </s> for each line that is not blank."""
+
+    perplexity: float
+    perplexity_excluding_oov: float
+    tokens: int
+    oov: int
+    log10_prob: float
+
+    @classmethod
+    def of(cls, tables: Iterable[Table]) -> "Evaluation":
+        total = sum((table.sum(axis=0) for table in tables), np.zeros(4)).tolist()
+        score, tokens, oov = total[LOG10_PROB], int(total[TOKENS]), int(total[OOV])
+        check(tokens, "the text is empty. Give a text with some words in it.")
+        known = power_of_ten((total[OOV_LOG10_PROB] - score) / max(1, tokens - oov))
+        return cls(power_of_ten(-score / tokens), known, tokens, oov, score)
