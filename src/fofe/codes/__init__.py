@@ -1,0 +1,1 @@
+"""The FOFE code of any symbols: encoding, decoding and collisions. No PyTorch."""

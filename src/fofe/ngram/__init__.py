@@ -1,0 +1,1 @@
+"""Interpolated modified Kneser-Ney: the baseline, and ARPA files for other tools."""
