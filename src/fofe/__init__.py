@@ -1,0 +1,86 @@
+"""Language models on the fixed-size ordinally-forgetting encoding, z_t = α·z_(t-1) + e_t.
+
+The names here, `fofe.nn`, `fofe.adapters.*` and the command line are public. The rest may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fofe.codes.decoding import (
+    AmbiguousCodeError,
+    DecodeError,
+    NotACodeError,
+    UnresolvableCodeError,
+    decode,
+)
+from fofe.codes.encoding import encode, forgetting_matrix
+from fofe.errors import FofeError
+from fofe.scoring.model import LanguageModel, Model
+from fofe.scoring.state import ARPALoadComplain, Config, FullScoreReturn, LoadMethod, State
+from fofe.text.reader import Reading
+
+if TYPE_CHECKING:
+    from fofe.codes.collisions import exceptional_alphas
+    from fofe.jobs.export import export
+    from fofe.jobs.filter import Filter
+    from fofe.jobs.rescore import Hypothesis, RescoringWeights, rescore, tune_rescoring
+    from fofe.ngram.kneser_ney import KneserNey
+    from fofe.scoring.mixture import Mixture
+    from fofe.training.api import train
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that scoring starts quickly.
+_LAZY = {
+    "exceptional_alphas": "codes.collisions",
+    "export": "jobs.export",
+    "Filter": "jobs.filter",
+    "Hypothesis": "jobs.rescore",
+    "RescoringWeights": "jobs.rescore",
+    "rescore": "jobs.rescore",
+    "tune_rescoring": "jobs.rescore",
+    "KneserNey": "ngram.kneser_ney",
+    "Mixture": "scoring.mixture",
+    "train": "training.api",
+}
+
+__all__ = [
+    "ARPALoadComplain",
+    "AmbiguousCodeError",
+    "Config",
+    "DecodeError",
+    "Filter",
+    "FofeError",
+    "FullScoreReturn",
+    "Hypothesis",
+    "KneserNey",
+    "LanguageModel",
+    "LoadMethod",
+    "Mixture",
+    "Model",
+    "NotACodeError",
+    "Reading",
+    "RescoringWeights",
+    "State",
+    "UnresolvableCodeError",
+    "decode",
+    "encode",
+    "exceptional_alphas",
+    "export",
+    "forgetting_matrix",
+    "rescore",
+    "train",
+    "tune_rescoring",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "nn":
+        return importlib.import_module("fofe.nn")
+    if name in _LAZY:
+        return getattr(importlib.import_module(f"fofe.{_LAZY[name]}"), name)
+    raise AttributeError(f"module 'fofe' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

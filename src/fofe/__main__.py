@@ -1,0 +1,3 @@
+from fofe.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""A model inside other tools. Each module needs the extra of its name."""

@@ -1,0 +1,66 @@
+"""fofe info and fofe export."""
+
+import json
+import logging
+import math
+import os
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+import fofe
+from fofe import container
+from fofe.cli import options as shared
+from fofe.modelfile import StoredModel
+from fofe.scoring.engine import engine_names
+
+log = logging.getLogger("fofe")
+
+
+def info(model: shared.ModelPath, as_json: shared.AsJson = False) -> None:
+    """Describe a model file, after checking it."""
+    header, arrays = container.read(model)
+    stored = StoredModel.parse(model, header, arrays)
+    trained = [
+        shape for name, shape in stored.shapes().items() if name.endswith((".weight", ".bias"))
+    ]
+    facts = {
+        "format_version": header["format_version"],
+        "bytes": os.path.getsize(model),
+        "weights": "int8" if stored.is_compact else "float16",
+        "parameters": sum(map(math.prod, trained)),
+        "vocabulary": stored.layout.words,
+        "tokenizer": stored.tokenizer.kind,
+        "lowercase": stored.tokenizer.lowercase,
+        "drop_punctuation": stored.tokenizer.drop_punctuation,
+        **asdict(stored.architecture),
+        "forgetting_factors": [round(factor, 4) for factor in stored.arrays["factors"].tolist()],
+        "head_words": stored.layout.head_words,
+        "class_size": stored.layout.class_size,
+        "classes": stored.layout.classes,
+        **{name: value for name, value in stored.training.items() if as_json or name != "settings"},
+        "checksum": stored.checksum,
+        "engines_here": engine_names(),
+    }
+    if as_json:
+        print(json.dumps(facts))
+        return
+    for name, value in facts.items():
+        if isinstance(value, list | tuple):
+            value = ", ".join(map(str, value))
+        print(
+            f"{name.replace('_', ' '):22} {f'{value:.2f}' if isinstance(value, float) else value}"
+        )
+
+
+def export(
+    model: shared.ModelPath,
+    output: Annotated[str, Option("--output", "-o", help="The file to write.")],
+    format: Annotated[
+        str | None, Option(help="compact or onnx. Default: by the output's name.")
+    ] = None,
+) -> None:
+    """Write a compact int8 model, which scores the same, or an ONNX step graph."""
+    for path in fofe.export(model, output, format):
+        log.info("wrote %s (%.2f MB)", path, path.stat().st_size / 1e6)

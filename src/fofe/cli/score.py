@@ -1,0 +1,188 @@
+"""fofe eval, fofe score and fofe query."""
+
+import json
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Annotated
+
+import numpy as np
+import typer
+from typer import Option
+
+from fofe.cli import options as shared
+from fofe.errors import check
+from fofe.scoring.engine import LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
+from fofe.scoring.model import Model
+from fofe.scoring.tally import Evaluation
+from fofe.text.reader import Reading, read_batches, read_lines
+from fofe.text.tokenizer import END, START, UNKNOWN_ID
+
+_COLOURS = (
+    (1, "green"),
+    (2, "cyan"),
+    (3, "yellow"),
+    (4, "magenta"),
+)  # up to this surprisal, in log10
+_QUERY_LEVELS = {
+    "0": ["summary"],
+    "1": ["sentence", "summary"],
+    "2": ["word", "sentence", "summary"],
+}
+
+
+def evaluate(
+    model: shared.ModelPath,
+    texts: shared.Texts = None,
+    as_json: shared.AsJson = False,
+    mix: shared.Mix = None,
+    mix_weight: shared.MixWeight = None,
+    mix_tune: shared.MixTune = None,
+    lowercase: shared.Lowercase = False,
+    threads: shared.Threads = None,
+    encoding: shared.Encoding = None,
+    skip_bad_bytes: shared.SkipBadBytes = False,
+    field: shared.Field = None,
+    split_sentences: shared.SplitSentences = False,
+) -> None:
+    """Print a text's perplexity: 10 ** -(log10 probability / tokens).
+
+    Tokens are the words, unknown ones (OOV) too, and one </s> for each line that is not blank.
+    """
+    opened, reading = (
+        Model(model, lowercase=lowercase),
+        Reading(encoding, skip_bad_bytes, field, split_sentences),
+    )
+    scorer = shared.mixed(opened, mix, mix_weight, mix_tune, reading)
+    batches = shared.advised(opened, read_batches(shared.paths(texts), reading))
+    result = Evaluation.of(scorer._tally_running(batches, threads))
+    if as_json:
+        print(
+            json.dumps(
+                asdict(result)
+                | ({} if isinstance(scorer, Model) else {"mix_weight": scorer.weight})
+            )
+        )
+        return
+    print(f"perplexity                {result.perplexity:.2f}")
+    print(f"perplexity excluding OOV  {result.perplexity_excluding_oov:.2f}")
+    print(f"tokens                    {result.tokens}")
+    print(f"OOV                       {result.oov} ({result.oov / result.tokens:.2%})")
+
+
+def _token_scores(
+    model: Model, line: str, markers: bool
+) -> tuple[list[str], list[int], list[np.float32]]:
+    ids = model._ids(line, markers)
+    scores, _ = model._engine.run(model._first_state(line, markers), ids)
+    tokens = [token for token in model.tokenize(line) if token != START]
+    return [*tokens, END][: len(ids)], ids.tolist(), list(scores)
+
+
+def _explain(model: Model, lines: Iterator[str]) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(soft_wrap=True)
+    for line in lines:
+        tokens, ids, scores = _token_scores(model, line, True)
+        shown = Text(f"{sum(map(float, scores)):.6f} ")
+        for token, word, score in zip(tokens, ids, scores, strict=True):
+            colour = next((colour for most, colour in _COLOURS if -score <= most), "red")
+            spelling = token if token.isprintable() else repr(token)[1:-1]
+            shown.append(" ").append(spelling, colour + " underline" * (word == UNKNOWN_ID))
+            shown.append(f"({score:.1f}{' OOV' * (word == UNKNOWN_ID)})", "dim")
+        with console.capture() as captured:
+            console.print(shown)
+        print(captured.get(), end="", flush=True)
+
+
+def score(
+    model: shared.ModelPath,
+    texts: shared.Texts = None,
+    bos: Annotated[bool, Option(help="Start each line from <s>.")] = True,
+    eos: Annotated[bool, Option(help="Score </s> after each line.")] = True,
+    explain: Annotated[
+        bool, Option("--explain", help="Show each word's score, green to red.")
+    ] = False,
+    mix: shared.Mix = None,
+    mix_weight: shared.MixWeight = None,
+    mix_tune: shared.MixTune = None,
+    lowercase: shared.Lowercase = False,
+    threads: shared.Threads = None,
+    encoding: shared.Encoding = None,
+    skip_bad_bytes: shared.SkipBadBytes = False,
+    field: shared.Field = None,
+    split_sentences: shared.SplitSentences = False,
+) -> None:
+    """Print one log10 probability for each line, or for each JSON record."""
+    opened, reading = (
+        Model(model, lowercase=lowercase),
+        Reading(encoding, skip_bad_bytes, field, split_sentences),
+    )
+    check(not (explain and mix), "--explain shows the FOFE model alone. Leave --mix out.")
+    check(
+        (bos and eos) or not (explain or mix or field),
+        "--no-bos and --no-eos cannot go with --explain, --mix or --field",
+    )
+    scorer = shared.mixed(opened, mix, mix_weight, mix_tune, reading)
+    batches = shared.advised(
+        opened, read_batches(shared.paths(texts), reading, mark_documents=False)
+    )
+    if explain:
+        _explain(opened, (line for lines in batches for line in lines))
+        return
+    if mix or field:
+        records = shared.advised_records(opened, shared.paths(texts), reading)
+        tables = (
+            scorer._tally([record.sentences for record in batch], threads) for batch in records
+        )
+    else:
+        tables = (opened._score_lines(lines, bos, eos, threads) for lines in batches)
+    for table in tables:
+        print("%.6f\n" * len(table) % tuple(table[:, LOG10_PROB].tolist()), end="", flush=True)
+
+
+def query(
+    model: shared.ModelPath,
+    texts: shared.Texts = None,
+    flush: Annotated[bool, Option("-b", help="Do not buffer the output.")] = False,
+    bare: Annotated[bool, Option("-n", help="Do not wrap lines in <s> and </s>.")] = False,
+    levels: Annotated[
+        list[str] | None,
+        Option("-v", metavar="LEVEL", help="word, sentence or summary; or 0, 1 or 2. Repeatable."),
+    ] = None,
+    load: Annotated[
+        str | None, Option("-l", metavar="METHOD", help="Accepted, and unused.")
+    ] = None,
+    lowercase: shared.Lowercase = False,
+    encoding: shared.Encoding = None,
+    skip_bad_bytes: shared.SkipBadBytes = False,
+    field: shared.Field = None,
+    split_sentences: shared.SplitSentences = False,
+) -> None:
+    """Score text with the flags and the output of KenLM's `query`."""
+    shown = {name for level in levels or ["2"] for name in _QUERY_LEVELS.get(level, [level])}
+    if not shown <= set(_QUERY_LEVELS["2"]):
+        raise typer.BadParameter("use word, sentence, summary, 0, 1 or 2", param_hint="-v")
+    if load not in (None, "lazy", "populate", "read", "parallel"):
+        raise typer.BadParameter("use lazy, populate, read or parallel", param_hint="-l")
+    opened, total = Model(model, lowercase=lowercase), np.zeros(4)
+    for line in read_lines(
+        shared.paths(texts), Reading(encoding, skip_bad_bytes, field, split_sentences)
+    ):
+        row = opened._score_lines([line], not bare, not bare, 1)[0]
+        total += row
+        if "word" in shown:
+            for token, word, value in zip(*_token_scores(opened, line, not bare), strict=True):
+                sys.stdout.write(f"{token}={word} {opened.order} {value!s}\t")
+        if "sentence" in shown:
+            sys.stdout.write(f"Total: {np.float32(row[LOG10_PROB])!s} OOV: {int(row[OOV])}")
+        if shown != {"summary"}:
+            print(flush=flush)
+    if "summary" in shown:
+        with np.errstate(all="ignore"):  # no tokens give nan, as in KenLM
+            print(f"Perplexity including OOVs:\t{10 ** (-total[LOG10_PROB] / total[TOKENS])}")
+            known = (total[OOV_LOG10_PROB] - total[LOG10_PROB]) / (total[TOKENS] - total[OOV])
+            print(f"Perplexity excluding OOVs:\t{10**known}")
+        print(f"OOVs:\t{int(total[OOV])}\nTokens:\t{int(total[TOKENS])}")
