@@ -1,0 +1,69 @@
+"""Writes this format version's tiny files. Run it once per version; never change an old file."""
+
+import json
+import shutil
+from pathlib import Path
+from unittest import mock
+
+import fofe
+from fofe.container import FORMAT_VERSION
+
+TEXT = [f"the {a} {b} word{n}" for n in range(25) for a, b in (("cat", "sat"), ("dog", "ran"))]
+OPTIONS = {
+    "embedding": 4,
+    "hidden": (4, 4),
+    "forgetting_factors": (0.0, 0.6),
+    "gated": True,
+    "hidden_codes": True,
+    "head_words": 4,
+    "class_size": 16,
+    "epochs": 4,
+    "batch_tokens": 64,
+    "learning_rate": 0.02,
+    "weight_decay": 0.1,
+    "dropout": 0.1,
+    "threads": 1,
+    "quiet": True,
+}
+TEXT += [f"rare{n}" for n in range(10)]
+LINES = ["the cat sat word3", "the dog dog ran word24 rare7 unknown"]
+
+
+def main():
+    from fofe.training import loop, run
+
+    here, stem = Path(__file__).parent, f"v{FORMAT_VERSION}"
+    save = run.save_checkpoint
+
+    def keep_one(path, training, *rest):
+        if training.progress.step == 8:
+            save(path, training, *rest)
+            shutil.copy(path, here / f"{stem}.checkpoint")
+
+    every_step = {"_FIRST_CHECKPOINT": 0, "_CHECKPOINT_EVERY": 0, "_CHECKPOINT_COST": 0}
+    with (
+        mock.patch.multiple(loop, **every_step),
+        mock.patch.object(run, "save_checkpoint", keep_one),
+    ):
+        fofe.train(TEXT, here / f"{stem}.fofe", **OPTIONS)
+    fofe.export(here / f"{stem}.fofe", here / f"{stem}-compact.fofe")
+    fofe.train(TEXT, here / f"{stem}-document.fofe", context="document", order=2, **OPTIONS)
+    fofe.train(
+        TEXT,
+        here / f"{stem}-paper.fofe",
+        preset="paper",
+        **OPTIONS | {"gated": False, "hidden_codes": False},
+    )
+    fofe.train(TEXT, here / f"{stem}-subword.fofe", tokenizer="subword", vocab_size=295, **OPTIONS)
+
+    record = here / "scores.json"
+    scores = json.loads(record.read_text()) if record.exists() else {}
+    for path in sorted(here.glob(f"{stem}[.-]*")):
+        scores[path.name] = {
+            line: round(fofe.Model(path, engine="numpy").score(line), 4) for line in LINES
+        }
+    record.write_text(json.dumps(scores, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()
