@@ -6,6 +6,10 @@
 #include <stdexcept>
 #include <vector>
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 #include "kernels/kernels.h"
 
 namespace fofe {
@@ -14,7 +18,8 @@ inline void require(bool condition, const char* problem) {
   if (!condition) throw std::invalid_argument(problem);
 }
 
-// A vector load that straddles two cache lines costs double.
+// A vector load that straddles two cache lines costs double, and a word's row in a large table
+// would miss the address cache unless the table is on huge pages.
 template <class Value>
 struct CacheAligned {
   using value_type = Value;
@@ -22,9 +27,15 @@ struct CacheAligned {
   template <class Other>
   CacheAligned(const CacheAligned<Other>&) {}
   Value* allocate(size_t n) {
-    return static_cast<Value*>(::operator new(n * sizeof(Value), std::align_val_t(64)));
+    const size_t unit = alignment(n), bytes = (n * sizeof(Value) + unit - 1) / unit * unit;
+    void* memory = ::operator new(bytes, std::align_val_t(unit));
+#ifdef MADV_HUGEPAGE
+    if (unit > 64) madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
+    return static_cast<Value*>(memory);
   }
-  void deallocate(Value* memory, size_t) { ::operator delete(memory, std::align_val_t(64)); }
+  void deallocate(Value* memory, size_t n) { ::operator delete(memory, std::align_val_t(alignment(n))); }
+  static size_t alignment(size_t n) { return n * sizeof(Value) < 1 << 19 ? 64 : 1 << 21; }
   bool operator==(const CacheAligned&) const { return true; }
   bool operator!=(const CacheAligned&) const { return false; }
 };

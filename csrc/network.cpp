@@ -8,7 +8,7 @@ namespace fofe {
 namespace {
 
 constexpr size_t kMaxBlock = 60;  // tokens that pass through a layer together
-constexpr size_t kMaxCodes = 1024;
+constexpr size_t kMaxOrder = 16, kMaxFactors = 16;
 constexpr uint32_t kNotFolded = ~uint32_t(0);
 constexpr float kFoldedLevels = 255;
 constexpr float kLog10Of2 = 0.30102999566f;
@@ -71,7 +71,7 @@ void Network::check_shapes(const NetworkData& data) const {
   const size_t halves = gated_ ? 2 : 1, first = first_bias_.size();
   require(words() > kEnd && data.embedding.outputs == words(), "the embedding misses words");
   require(data.embedding.depth == fold_.depth(), "the first layer does not fit the embedding");
-  require(order_ >= 1 && order_ <= kMaxCodes && !factors_.empty() && factors_.size() <= kMaxCodes,
+  require(order_ >= 1 && order_ <= kMaxOrder && !factors_.empty() && factors_.size() <= kMaxFactors,
           "the order or the number of factors is out of range");
   require(first > 0 && first % (halves * kPanel) == 0 &&
               fold_.outputs() == order_ * factors_.size() * first,
@@ -106,11 +106,11 @@ void Network::check_shapes(const NetworkData& data) const {
 
 Network::Scratch& Network::scratch() const {
   thread_local Scratch s;
-  grow(s.sums, std::max<size_t>(block_, 2) * widest_);  // feed() needs two rows
+  grow(s.sums, block_ * widest_);
   grow(s.hidden, block_ * widest_);
   grow(s.rows, block_ * (widest_ + kRowTrailer));
   grow(s.members, class_size_);
-  grow(s.folded, folded_word_bytes_);
+  grow(s.folded, order_ * folded_word_bytes_);
   return s;
 }
 
@@ -166,28 +166,17 @@ void Network::feed(uint8_t* state, WordId word, Scratch& s, float* sums) const {
   const size_t width = first_bias_.size(), lags = std::min<size_t>(order_ - 1, header(state).words);
 
   // At order n, the words n - 1 back enter too, each through its own part of the first layer.
+  const uint8_t* rows[kMaxOrder];
   for (size_t lag = 0; lag <= lags; ++lag) {
     const WordId id = lag ? latest[lag - 1] : word;
-    const uint8_t* row = s.folded.data();
-    if (folded_slot_[id] == kNotFolded)
-      fold(&id, 1, s, s.folded.data());
-    else
-      row = &folded_[folded_slot_[id] * folded_word_bytes_];
-    row += lag * factors_.size() * (width + kRowTrailer);
-    float* code = reinterpret_cast<float*>(state + codes_offset_);
-    for (size_t k = 0; k < factors_.size(); ++k, row += width + kRowTrailer) {
-      const float* base = lag || k ? sums : first_bias_.data();
-      if (!(factors_[k] > 0)) {
-        kernels_.forget(nullptr, 0, row, width, base, sums);
-        continue;
-      }
-      // A code joins the sums once, after its last lag.
-      const bool complete = lag == lags;
-      if (!complete && base != sums) std::copy_n(base, width, sums);
-      kernels_.forget(code, lag ? 1 : factors_[k], row, width, base, complete ? sums : sums + width);
-      code += width;
-    }
+    const uint32_t slot = folded_slot_[id];
+    uint8_t* spare = &s.folded[lag * folded_word_bytes_];
+    if (slot == kNotFolded) fold(&id, 1, s, spare);
+    rows[lag] = (slot == kNotFolded ? spare : &folded_[slot * folded_word_bytes_]) +
+                lag * factors_.size() * (width + kRowTrailer);
   }
+  kernels_.forget({rows, lags + 1, factors_.data(), factors_.size(), first_bias_.data(), width},
+                  reinterpret_cast<float*>(state + codes_offset_), sums);
   if (remembered_) {
     std::memmove(latest + 1, latest, (remembered_ - 1) * sizeof(WordId));
     latest[0] = word;

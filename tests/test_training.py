@@ -206,6 +206,11 @@ def test_bad_input_is_refused_and_the_old_model_stays(run, tmp_path, text, path)
     assert unwritable.refused("cannot write") and "prepared" not in unwritable.err
 
 
+def test_a_mistyped_path_in_a_list_is_not_taken_as_text(tmp_path):
+    with pytest.raises(OSError, match="no such file"):
+        fofe.train(["corpus.txt.gz"], tmp_path / "m")
+
+
 def test_without_pytorch_scoring_works_and_training_names_the_extra(tmp_path, text, path, model):
     hidden = [sys.executable, "-c", "import sys; sys.modules['torch'] = None; import fofe.__main__"]
     assert finished([*hidden, "train", text, "-o", tmp_path / "m"]).refused("'train' extra")

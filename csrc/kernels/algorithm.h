@@ -128,19 +128,37 @@ void multiply(const int8_t* panels, size_t count, size_t depth, const uint8_t* r
     all_panels<kTileRows, kTileVectors>(panels, count, depth, rows, row_count, out, count * kPanel);
 }
 
-void forget(float* code, float factor, const uint8_t* row, size_t n, const float* base,
-            float* out) {
-  const Floats scale = splat(load<float>(row + n)), low = splat(load<float>(row + n + 4));
-  const auto input = [&](size_t i) { return fused(to_floats(widen(row + i)), scale, low); };
-  if (!code) {
-    for (size_t i = 0; i < n; i += kLanes) store(out + i, load<Floats>(base + i) + input(i));
-    return;
+template <size_t Vectors>
+inline void forget_part(const Inputs& in, size_t at, float* code, float* out) {
+  const size_t n = in.width;
+  Floats sums[Vectors], x[Vectors];
+  FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) sums[v] = load<Floats>(in.bias + at + v * kLanes);
+  for (size_t k = 0; k < in.factor_count; ++k) {
+    const auto input = [&](size_t lag, size_t v) {
+      const uint8_t* row = in.rows[lag] + k * (n + kRowTrailer);
+      return fused(to_floats(widen(row + at + v * kLanes)), splat(load<float>(row + n)),
+                   splat(load<float>(row + n + sizeof(float))));
+    };
+    FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) x[v] = input(0, v);
+    for (size_t lag = 1; lag < in.lags; ++lag)
+      FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) x[v] += input(lag, v);
+    if (const float factor = in.factors[k]; factor > 0) {
+      FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) {
+        x[v] = fused(splat(factor), load<Floats>(code + at + v * kLanes), x[v]);
+        store(code + at + v * kLanes, x[v]);
+      }
+      code += n;
+    }
+    FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) sums[v] += x[v];
   }
-  for (size_t i = 0; i < n; i += kLanes) {
-    const Floats next = fused(splat(factor), load<Floats>(code + i), input(i));
-    store(code + i, next);
-    store(out + i, load<Floats>(base + i) + next);
-  }
+  FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) store(out + at + v * kLanes, sums[v]);
+}
+
+void forget(const Inputs& given, float* codes, float* out) {
+  const Inputs in = given;  // a copy, which no store can be feared to change
+  size_t at = 0;
+  for (; at + 4 * kLanes <= in.width; at += 4 * kLanes) forget_part<4>(in, at, codes, out);
+  for (; at < in.width; at += kLanes) forget_part<1>(in, at, codes, out);
 }
 
 // Sums are always kept as 16 partial sums and added up in one order, so every set rounds alike.
@@ -169,9 +187,9 @@ float activate(const float* x, size_t n, bool gated, float* code, const float* d
   return total(squares);
 }
 
-// 2^x for x <= 0, within 4 parts in a million.
-inline Floats exp2_negative(Floats x) {
-  x = larger(x, splat(-100));
+// 2^x within 4 parts in a million, for x in [-100, 100]; beyond, the value at that end.
+inline Floats clamped_exp2(Floats x) {
+  x = smaller(larger(x, splat(-100)), splat(100));
   const Floats rounded = x + kRounder, f = x - (rounded - kRounder);
   Floats y = fused(splat(0.009582853f), f, splat(0.055906425f));
   y = fused(fused(fused(y, f, splat(0.240240986f)), f, splat(0.693124193f)), f, splat(1));
@@ -188,15 +206,20 @@ inline float log2_positive(float x) {
          s * (2.88539008f + s2 * (0.96179669f + s2 * (0.57707802f + s2 * 0.4264f)));
 }
 
-float log2_sum_exp2(const float* x, size_t n) {
-  Floats top = load<Floats>(x);
-  for (size_t i = kLanes; i < n; i += kLanes) top = larger(top, load<Floats>(x + i));
-  top = reduce(top, [](Floats a, Floats b) { return larger(a, b); });
+inline float sum_exp2(const float* x, size_t n, float shift) {
   Floats sums[kVectorsPerPanel] = {};
   for (size_t i = 0; i < n; i += kPanel)
     FOFE_UNROLL for (size_t v = 0; v < kVectorsPerPanel; ++v)
-      sums[v] += exp2_negative(load<Floats>(x + i + v * kLanes) - top);
-  return top[0] + log2_positive(total(sums));
+      sums[v] += clamped_exp2(load<Floats>(x + i + v * kLanes) - shift);
+  return total(sums);
+}
+
+float log2_sum_exp2(const float* x, size_t n) {
+  // A sum in this range shows that no term that matters was clamped, so no maximum is needed.
+  if (const float sum = sum_exp2(x, n, 0); sum > 0x1p-50f && sum < 0x1p99f) return log2_positive(sum);
+  float top = x[0];
+  for (size_t i = 1; i < n; ++i) top = x[i] > top ? x[i] : top;
+  return top + log2_positive(sum_exp2(x, n, top));
 }
 
 double spin(size_t rounds) {

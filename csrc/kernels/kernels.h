@@ -21,15 +21,24 @@ constexpr size_t kRowTrailer = 16;
 // as [3][kPanel]: the weights' scale, the sum of the scaled weights, and the bias.
 constexpr size_t kPanelTrailer = 3 * kPanel * sizeof(float);
 
+// What one word adds to the first layer.
+struct Inputs {
+  const uint8_t* const* rows;  // per lag: one quantised row per factor. A code takes their sum.
+  size_t lags;
+  const float* factors;  // a factor of 0 has no code in memory
+  size_t factor_count;
+  const float* bias;
+  size_t width;
+};
+
 struct Kernels {
   const char* name;
   void (*quantize)(const float* x, size_t n, float levels, uint8_t* row);
   // out[r][16 * p + i] = output i of panel p for row r.
   void (*multiply)(const int8_t* panels, size_t panel_count, size_t depth, const uint8_t* rows,
                    size_t row_count, float* out);
-  // FOFE: code = factor * code + row, and out = base + code. With no code, out = base + row.
-  void (*forget)(float* code, float factor, const uint8_t* row, size_t n, const float* base,
-                 float* out);
+  // FOFE: code = factor * code + input, for each factor; out = bias + all the codes.
+  void (*forget)(const Inputs& inputs, float* codes, float* out);
   // y = max(x, 0), times x[n...2n) if gated. With a code, code = decay[i] * code + decay[n + i] * y
   // takes y's place. out = y, plus the old out if residual. Returns the sum of out's squares.
   float (*activate)(const float* x, size_t n, bool gated, float* code, const float* decay,

@@ -25,4 +25,8 @@ class Layout:
         class_size = class_size or PANEL * max(1, round(math.sqrt(words) / PANEL))
         if not head_words or words <= head_words + 2 * class_size:
             head_words = words
-        return cls(words, head_words, class_size)
+        layout = cls(words, head_words, class_size)
+        # A head of whole panels multiplies twice as fast in training, and pads nothing in scoring.
+        while layout.classes and (layout.head_words + layout.classes) % PANEL:
+            layout = cls(words, layout.head_words + 1, class_size)
+        return layout

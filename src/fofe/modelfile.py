@@ -131,8 +131,10 @@ class StoredModel:
 
     @classmethod
     def _parse(cls, header: dict[str, Any], arrays: Arrays) -> "StoredModel":
-        sizes = header["architecture"].items()
-        architecture = Architecture(**{k: tuple(v) if isinstance(v, list) else v for k, v in sizes})
+        sizes: Any = {
+            k: tuple(v) if type(v) is list else v for k, v in header["architecture"].items()
+        }
+        architecture = Architecture(**sizes)
         flags = architecture.gated, architecture.hidden_codes, architecture.as_in_paper
         check(all(isinstance(flag, bool) for flag in flags), "a flag is neither true nor false")
         layout = Layout(**header["layout"])

@@ -130,18 +130,18 @@ class Preset(NamedTuple):
 
 PRESETS = {
     "tiny": Preset(
-        Architecture(64, (192,), (0.0, 0.5, 0.9), gated=True, head_words=144),
-        Recipe(learning_rate=0.03, weight_decay=0.1, batch_tokens=2048, epochs=4, dropout=0.04),
+        Architecture(48, (96,), (0.0, 0.5, 0.9), gated=True, head_words=128),
+        Recipe(learning_rate=0.03, weight_decay=0.07, batch_tokens=2048, epochs=7, dropout=0.01),
     ),
     "small": Preset(
-        Architecture(128, (224,), (0.0, 0.5, 0.9), gated=True, head_words=256),
-        Recipe(learning_rate=0.025, weight_decay=0.2, batch_tokens=2048, epochs=5, dropout=0.15),
+        Architecture(96, (160,), (0.0, 0.5, 0.9), gated=True, head_words=192),
+        Recipe(learning_rate=0.025, weight_decay=0.16, batch_tokens=2048, epochs=6, dropout=0.08),
     ),
     "base": Preset(
         Architecture(
             192, (320, 320), (0.0, 0.5, 0.9), gated=True, hidden_codes=True, head_words=1024
         ),
-        Recipe(learning_rate=0.02, weight_decay=0.25, batch_tokens=2048, epochs=12, dropout=0.3),
+        Recipe(learning_rate=0.02, weight_decay=0.25, batch_tokens=2048, epochs=12, dropout=0.25),
     ),
     "paper": Preset(
         Architecture(200, (400, 400), (0.7,), order=2, as_in_paper=True),

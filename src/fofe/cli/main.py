@@ -38,7 +38,7 @@ class _Messages(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         kind = "warning: " if record.levelno >= logging.WARNING else ""
-        if os.environ.get("RANK", "0") == "0":
+        if kind or os.environ.get("RANK", "0") == "0":  # under torchrun, one rank reports
             print(f"fofe: {kind}{record.getMessage()}", file=sys.stderr)
 
 

@@ -87,7 +87,8 @@ class _Histories:
         ids: dict[str, int] = {}
         trie: dict[tuple[int, int], int] = {}
         words: list[int] = []
-        ends, lengths = [], []
+        ends: list[int] = []
+        lengths = []
         for sentence in sentences:
             node = -1
             for length, token in enumerate(sentence[:_LONGEST_SENTENCE], 1):

@@ -99,6 +99,6 @@ def forgetting_matrix(lengths: int | Sequence[int], alpha: Alpha = 0.7) -> NDArr
     check((sizes >= 0).all(), "a length cannot be negative")
     check(int(sizes.sum()) ** 2 <= MAX_DENSE, "the matrix is too large; use encode(prefixes=True)")
     sentence = np.repeat(np.arange(len(sizes)), sizes)
-    lag = np.subtract.outer(np.arange(len(sentence)), np.arange(len(sentence)))
+    lag: Any = np.subtract.outer(np.arange(len(sentence)), np.arange(len(sentence)))
     powers = np.array([alpha**power for power in range(len(sentence))])
-    return np.where((lag >= 0) & np.equal.outer(sentence, sentence), powers[abs(lag)], alpha * 0)
+    return np.where((lag >= 0) & np.equal.outer(sentence, sentence), powers[abs(lag)], 0)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -125,7 +125,10 @@ def _espnet(folder: Path, reading: Reading) -> Iterator[Entry]:
 
 
 def read_entries(
-    path: StrPath, kind: str | None, costs: list[tuple[StrPath, float]], reading: Reading = PLAIN
+    path: StrPath,
+    kind: str | None,
+    costs: Sequence[tuple[StrPath, float]],
+    reading: Reading = PLAIN,
 ) -> list[Entry]:
     """In the file's order. `costs` are Kaldi's archives, each with its scale."""
     check(kind in (None, *FORMATS), f"unknown format '{kind}'. Use {', '.join(FORMATS)}.")

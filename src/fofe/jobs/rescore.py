@@ -125,7 +125,8 @@ class Candidates:
         penalties = [UNKNOWN_PENALTY, 2.0, 0.0, 8.0] if self._unknown.any() else [UNKNOWN_PENALTY]
         scales = [0.0, *np.geomspace(0.01, 100, 19).tolist()]
         best = min(
-            ((w, b, p) for w in scales for b in (0, 2, -2, 4, 6, 8) for p in penalties), key=rate
+            ((w, b, p) for w in scales for b in (0.0, 2.0, -2.0, 4.0, 6.0, 8.0) for p in penalties),
+            key=rate,
         )
         for step in (1, 0.4):
             near = [step * offset for offset in (0, -0.5, 0.5, -1, 1, -1.5, 1.5)]

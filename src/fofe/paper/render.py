@@ -59,7 +59,7 @@ def _collisions(results: Results) -> str:
 def tables(results: Results) -> dict[str, str]:
     """Markdown, for each experiment that has a result."""
     groups = {name.split("/")[0] for name in results}
-    rendered = {
+    rendered: dict[str, str] = {
         group: _models(results, group) for group in ("ptb", "ltcb", "enwik9") if group in groups
     }
     if "factor" in groups:

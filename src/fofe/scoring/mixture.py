@@ -89,7 +89,7 @@ class Mixture:
             return pairs, state
         ids = np.append(model._engine.look_up(" ".join(words)), np.uint32(END_ID))
         pairs[:, 0], state = model._engine.run(state, ids)
-        for index in np.flatnonzero(ids == UNKNOWN_ID):
+        for index in np.flatnonzero(ids == UNKNOWN_ID).tolist():
             pairs[index, 0] += min(0, self._ngram_unigram(words[index]) - self._beyond_ours)
         pairs[:, 1] += theirs[:, 2] * (self._unigram[ids] - self._beyond_theirs)
         pairs[:, 2] = theirs[:, 2] * (ids == UNKNOWN_ID)
@@ -111,7 +111,7 @@ class Mixture:
 
     def _row(self, pairs: Pairs) -> list[float]:
         scores = _mixed(pairs, self.weight)
-        return [scores.sum(), scores @ pairs[:, 2], len(pairs), pairs[:, 2].sum()]
+        return [scores.sum(), float(scores @ pairs[:, 2]), len(pairs), pairs[:, 2].sum()]
 
     def _tally(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
         return np.array([self._row(self._record_pairs(record)) for record in records]).reshape(

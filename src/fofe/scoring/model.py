@@ -262,7 +262,8 @@ class Model:
     def _tally(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
         if all(len(record) == 1 for record in records):
             return self._score_lines([record[0] for record in records], True, True, threads)
-        texts, firsts = [], []
+        texts: list[str] = []
+        firsts = []
         for record in records:
             firsts.append(len(texts))
             sentences = [self._spaced(line).strip().removesuffix(END).strip() for line in record]

@@ -61,10 +61,9 @@ def pack(model: StoredModel) -> dict[str, Any]:
         return _pad(np.stack([model.arrays[name], model.code_scales(name)]), 1, PANEL).ravel()
 
     words, classes = linear("words", 1 / math.log(2)), linear("classes", 1 / math.log(2))
-    head: Any = [
-        np.concatenate([w[: layout.head_words], c]) for w, c in zip(words, classes, strict=True)
-    ]
-    tail: Any = [part[layout.head_words :] for part in words]
+    parts: Any = words
+    head: Any = [np.concatenate([parts[i][: layout.head_words], classes[i]]) for i in range(3)]
+    tail: Any = [part[layout.head_words :] for part in parts]
     vectors, scales = (
         model.int8("embedding.weight") if net.as_in_paper else (words[0], words[1] * math.log(2))
     )

@@ -74,7 +74,8 @@ class ReferenceEngine:
             codes[t, 1:] = before[:-1]
             state["factors"] = codes[t]
 
-        hidden = x = (codes * self._scales["factors"][:, None]).reshape(len(words), -1)
+        x: Any = (codes * self._scales["factors"][:, None]).reshape(len(words), -1)
+        hidden = x
         for index, width in enumerate(net.hidden):
             sums, name = self._linear(f"layers.{index}", x), f"layers.{index}.factors"
             y = np.maximum(sums[:, :width], 0) * (sums[:, width:] if net.gated else 1)

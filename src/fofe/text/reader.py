@@ -20,6 +20,9 @@ from fofe.text.sentences import split_sentences
 Text = StrPath | Iterable[StrPath]
 
 _COMPRESSED = re.compile(rb"\x1f\x8b|BZh[1-9](1AY&SY|\x17rE8P)|\xfd7zXZ\x00|\x28\xb5\x2f\xfd")
+_FILE_NAME = re.compile(
+    r"\S+\.(txt|jsonl?|gz|bz2|xz|zst)"
+)  # so a mistyped path is not taken as text
 _LINE_WITH_END = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _LINES_PER_BATCH = 4096
 
@@ -63,7 +66,7 @@ class Record(NamedTuple):
 def find_files(text: Text) -> list[Path] | None:
     """The files that `text` names, with folders expanded; None if it is lines of text.
 
-    A single string is a path. A list of strings is paths if its first names a file, or all exist.
+    A single string is a path. Strings are paths if the first is a file's name, or all exist.
     """
     if isinstance(text, str | os.PathLike):
         text = [text]
@@ -72,7 +75,10 @@ def find_files(text: Text) -> list[Path] | None:
         or not text
         or not (
             isinstance(text[0], os.PathLike)
-            or (isinstance(text[0], str) and os.path.isfile(text[0]))
+            or (
+                isinstance(text[0], str)
+                and (os.path.isfile(text[0]) or _FILE_NAME.fullmatch(text[0]))
+            )
             or all(isinstance(item, str) and os.path.exists(item) for item in text)
         )
     ):

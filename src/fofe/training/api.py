@@ -161,5 +161,7 @@ def train(
             log.info("saved %s after %s: validation perplexity %.2f", output, took, progress.best)
             if plot is not None and here.rank == 0:
                 plot_learning_curve(plot, progress, Path(output).name)
+    if here.rank == 0 and Path(output).is_file():
+        return Model(output)
     assert stored is not None
-    return Model._of(stored, output)
+    return Model._of(stored, output)  # another machine may hold the file

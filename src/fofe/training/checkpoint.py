@@ -43,7 +43,7 @@ def save_checkpoint(
     order: NDArray[np.int64],
     model: StoredModel | None,
 ) -> None:
-    weights = dict(training.network.named_parameters())
+    weights: dict[str, Tensor] = dict(training.network.named_parameters())
     groups = {"weights": weights, "optimizer": training.optimizers.state(), "best": training.best}
     header, arrays = model.contents() if model else ({}, {})
     for group, tensors in groups.items():
@@ -52,7 +52,11 @@ def save_checkpoint(
     finite = all(np.isfinite(arrays[f"checkpoint.weights.{name}"]).all() for name in weights)
     if not finite or (model and not model.is_finite()):
         raise DivergedError(f"the weights are not finite at step {training.progress.step}")
-    header["checkpoint"] = {"run": run, "progress": asdict(training.progress)}
+    header["checkpoint"] = {
+        "run": run,
+        "progress": asdict(training.progress),
+        "layout": asdict(training.network.output.layout),
+    }
     container.write(path, header, arrays | {"checkpoint.order": order})
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from fofe.errors import FileError, TrainingError, check
 from fofe.files import remove_partials
+from fofe.layout import Layout
 from fofe.modelfile import StoredModel
 from fofe.text.advice import advise_on_oov
 from fofe.text.reader import Text
@@ -83,8 +84,9 @@ class Run:
         return found
 
     def set_up(self, resume: bool) -> None:
-        network = blank_network(self.plan, plan_layout(self.plan, len(self.store.vocabulary)))
         saved = self._find_checkpoint(resume)
+        layout = plan_layout(self.plan, len(self.store.vocabulary))
+        network = blank_network(self.plan, Layout(**saved.about["layout"]) if saved else layout)
         order = (
             saved.arrays["checkpoint.order"]
             if saved

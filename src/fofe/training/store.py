@@ -10,7 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -63,7 +63,7 @@ class Store:
 
         return cls(
             about["vocabulary"],
-            Tokenizer(*about["tokenizer"], (folder / "subwords").read_bytes()),
+            replace(Tokenizer(*about["tokenizer"]), subwords=(folder / "subwords").read_bytes()),
             np.array(about["counts"]),
             mapped("tokens", np.uint32),
             mapped("cuts", np.int64),

@@ -15,7 +15,7 @@ from fofe.training.network import Network
 def _parts(network: Network) -> dict[str, list[Tensor]]:
     """Each stored array is these tensors, stacked by rows."""
     output, words = network.output, network.output.layout.words
-    parts = {
+    parts: dict[str, list[Tensor]] = {
         "words.weight": [output.words[:words]],
         "words.bias": [output.word_bias[:words]],
         "classes.weight": [output.classes],

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+SOURCES := pyproject.toml CMakeLists.txt $(shell find csrc src -type f -not -name '*.pyc' -not -name '*.so')
+
+.PHONY: demo test lint fuzz neon paper
+
+demo: $(VENV)/.fofe  ## Train on the Penn Treebank; show perplexity, scores and suggestions
+	$(BIN)/fofe demo
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+fuzz: $(VENV)/.fofe  ## The loader and the extension, under AddressSanitizer and UBSan
+	PYTHON=$(BIN)/python tests/native/sanitize.sh
+
+neon:  ## The Arm kernels, under emulation
+	tests/native/neon.sh
+
+paper: $(VENV)/.fofe  ## Days of CPU; it resumes. Add DUMPS="--wikipedia FILE" for the LTCB table
+	$(BIN)/fofe reproduce $(DUMPS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.fofe: $(SOURCES) | $(BIN)/python
+	@echo "Installing fofe into $(VENV); the first time takes a few minutes."
+	$(INSTALL) '.[train,paper]'
+	@touch $@
+
+# pyctcdecode asks for NumPy 1 but runs on 2, so it comes without its pins.
+$(VENV)/.dev: $(SOURCES) | $(BIN)/python
+	@echo "Installing fofe and its test tools into $(VENV); the first time takes a few minutes."
+	$(INSTALL) '.[dev]' pygtrie
+	$(INSTALL) --no-deps pyctcdecode==0.5.0
+	@touch $@ $(VENV)/.fofe

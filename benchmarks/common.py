@@ -1,0 +1,60 @@
+"""What the benchmarks share: running commands, measuring them, and printing tables."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fofe.paper.runner import processor
+from fofe.scoring.engine import usable_cores
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: float  # resident, less mapped files
+    out: str
+    err: str
+
+
+def fofe_command(*arguments: object) -> list[str]:
+    return [sys.executable, "-m", "fofe", *map(str, arguments)]
+
+
+def memory_mb(process: int | str, field: str) -> float:
+    """A field of Linux's /proc/PID/status, or 0 once the process has ended."""
+    with suppress(OSError):
+        for line in Path(f"/proc/{process}/status").read_text().splitlines():
+            if line.startswith(f"{field}:"):
+                return int(line.split()[1]) * 1024 / 1e6
+    return 0.0
+
+
+def measure(command: Sequence[object], stdin: Any = None, keep_output: bool = True) -> Usage:
+    """Run a command to its end, sampling its memory."""
+    began, peak = time.perf_counter(), 0.0
+    sink = subprocess.PIPE if keep_output else subprocess.DEVNULL
+    process = subprocess.Popen(
+        list(map(str, command)), stdin=stdin, stdout=sink, stderr=subprocess.PIPE, text=True
+    )
+    while True:
+        peak = max(peak, memory_mb(process.pid, "RssAnon"))
+        with suppress(subprocess.TimeoutExpired):
+            out, err = process.communicate(timeout=0.05)
+            break
+    if process.returncode:
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{err}")
+    return Usage(time.perf_counter() - began, peak, out or "", err)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for line in [header, ["---", *["--:"] * (len(header) - 1)], *rows]:
+        print(f"| {' | '.join(map(str, line))} |")
+    print(flush=True)
+
+
+def print_machine() -> None:
+    print(f"{processor()}, {usable_cores()} cores, load {os.getloadavg()[0]:.1f}\n", flush=True)
