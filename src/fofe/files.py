@@ -1,7 +1,6 @@
 """Writing files so that a failure at any moment leaves the old file whole."""
 
 import os
-import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -25,7 +24,7 @@ def _is_stream(path: Path) -> bool:
 
 
 def _sibling(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    return path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
 
 
 def check_writable(path: StrPath, inputs: Iterable[Path] = ()) -> None:

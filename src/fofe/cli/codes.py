@@ -6,9 +6,9 @@ import sys
 from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument, Option
+import click
 
 import fofe
 from fofe.cli import options as shared
@@ -16,8 +16,10 @@ from fofe.errors import InputError, check
 from fofe.text.reader import Reading, is_blank, read_lines
 from fofe.text.tokenizer import Tokenizer
 
-Alpha = Annotated[str, Option(help="The forgetting factor: 0.7, or 7/10 for exact arithmetic.")]
-Vocabulary = Annotated[str | None, Option(help="The symbol of each element, as A,B,C.")]
+_alpha_option = click.option(
+    "--alpha", default="0.7", help="The forgetting factor: 0.7 (default), or 7/10 to be exact."
+)
+_vocabulary_option = click.option("--vocabulary", help="The symbol of each element, as A,B,C.")
 
 
 def _number(text: Any) -> float | int | Fraction:
@@ -34,24 +36,31 @@ def _alpha(text: str) -> float | Fraction:
     return _number(text) if "/" in text else float(_number(text))
 
 
-def _lines(words: list[str] | None) -> Iterable[str]:
-    return [" ".join(words)] if words and words != ["-"] else read_lines("-")
+def _lines(words: tuple[str, ...]) -> Iterable[str]:
+    return [" ".join(words)] if words not in ((), ("-",)) else read_lines("-")
 
 
 def _symbols(vocabulary: str | None) -> list[str] | None:
     return None if vocabulary is None else vocabulary.replace(",", " ").split()
 
 
+@click.command()
+@click.argument("symbols", nargs=-1)
+@_alpha_option
+@_vocabulary_option
+@click.option("--vocab-size", type=int, help="The symbols are ids below this.")
+@shared.flag("--prefixes", help="Print the code of every prefix.")
 def encode(
-    symbols: Annotated[
-        list[str] | None, Argument(help="Symbols or ids. Default: each line of stdin.")
-    ] = None,
-    alpha: Alpha = "0.7",
-    vocabulary: Vocabulary = None,
-    vocab_size: Annotated[int | None, Option(help="The symbols are ids below this.")] = None,
-    prefixes: Annotated[bool, Option("--prefixes", help="Print the code of every prefix.")] = False,
+    symbols: tuple[str, ...],
+    alpha: str,
+    vocabulary: str | None,
+    vocab_size: int | None,
+    prefixes: bool,
 ) -> None:
-    """Print a sequence's FOFE code as JSON: {symbol: value}, or a list if a vocabulary is given."""
+    """Print the FOFE code of SYMBOLS, or of each line of stdin.
+
+    It is JSON: {symbol: value}, or a list if a vocabulary is given.
+    """
     factor, dense = _alpha(alpha), vocabulary is not None or vocab_size is not None
     for line in _lines(symbols):
         sequence: list[Any] = Tokenizer().split(line)
@@ -84,16 +93,16 @@ def _parse_code(line: str) -> Any:
         ) from None
 
 
-def decode(
-    code: Annotated[
-        list[str] | None,
-        Argument(help="Numbers, or what `fofe encode` prints. Default: each line of stdin."),
-    ] = None,
-    alpha: Alpha = "0.7",
-    vocabulary: Vocabulary = None,
-    tolerance: Annotated[float, Option(help="How far a rounded element may be off.")] = 0.0,
-) -> None:
-    """Print the one sequence that has a code, or say why there is not exactly one."""
+@click.command()
+@click.argument("code", nargs=-1)
+@_alpha_option
+@_vocabulary_option
+@click.option("--tolerance", default=0.0, help="How far a rounded element may be off.")
+def decode(code: tuple[str, ...], alpha: str, vocabulary: str | None, tolerance: float) -> None:
+    """Print the one sequence that has a code, or say why there is not exactly one.
+
+    CODE, or each line of stdin, is numbers or what `fofe encode` prints.
+    """
     for line in _lines(code):
         if not is_blank(line):
             values = _parse_code(line.lstrip("\ufeff"))
@@ -104,28 +113,28 @@ def decode(
             )
 
 
+@click.command()
+@click.argument("texts", nargs=-1, type=Path, metavar="[TEXT]...")
+@shared.numbers("--alpha", kind=float, help="Forgetting factors. Default: 0.55, 0.6, ..., 1.")
+@shared.numbers("--epsilon", kind=float, help="Default: 0.01,0.001,0.0001; for a text, 0.01.")
+@click.option(
+    "--length", default=20, help="T: simulate all 2^T sequences of two symbols. Default: 20."
+)
+@shared.flag("--exceptional", help="List the appendix's exceptional α for T instead.")
+@shared.as_json
+@shared.reading
 def collisions(
-    texts: Annotated[
-        list[Path] | None, Argument(metavar="[TEXT]...", help="Scan this text. Default: simulate.")
-    ] = None,
-    alpha: Annotated[
-        str | None, Option(help="Forgetting factors. Default: 0.55, 0.6, ..., 1.")
-    ] = None,
-    epsilon: Annotated[
-        str | None, Option(help="Default: 0.01,0.001,0.0001; for a text, 0.01.")
-    ] = None,
-    length: Annotated[int, Option(help="T: simulate all 2^T sequences of two symbols.")] = 20,
-    exceptional: Annotated[
-        bool, Option("--exceptional", help="List the appendix's exceptional α for T.")
-    ] = False,
-    as_json: shared.AsJson = False,
-    encoding: shared.Encoding = None,
-    skip_bad_bytes: shared.SkipBadBytes = False,
-    field: shared.Field = None,
-    split_sentences: shared.SplitSentences = False,
+    texts: tuple[Path, ...],
+    alpha: tuple[float, ...] | None,
+    epsilon: tuple[float, ...] | None,
+    length: int,
+    exceptional: bool,
+    as_json: bool,
+    reading: Reading,
 ) -> None:
-    """Count collisions, under both readings of the word.
+    """Count collisions in TEXT, or among all sequences, under both readings of the word.
 
+    \b
     pairs: of different sequences whose codes are within ε in every element.
     histories: in which a word's older occurrences sum to within ε of 1.
     """
@@ -135,12 +144,10 @@ def collisions(
         roots = counting.exceptional_alphas(length).tolist()
         print(json.dumps(roots) if as_json else "\n".join(map(repr, roots)))
         return
-    alphas = shared.numbers(alpha, float, "--alpha") or counting.ALPHAS
-    epsilons = (
-        shared.numbers(epsilon, float, "--epsilon") or counting.EPSILONS[: 1 if texts else None]
-    )
+    alphas = alpha or counting.ALPHAS
+    epsilons = epsilon or counting.EPSILONS[: 1 if texts else None]
     if texts:
-        lines = read_lines(texts, Reading(encoding, skip_bad_bytes, field, split_sentences))
+        lines = read_lines(texts, reading)
         rows = list(counting.scan(map(Tokenizer().split, lines), alphas, epsilons))
     else:
         rows = list(counting.simulate(alphas, epsilons, length))

@@ -3,10 +3,9 @@
 import logging
 import sys
 from collections.abc import Iterator
-from typing import Annotated
+from pathlib import Path
 
-import typer
-from typer import Option
+import click
 
 from fofe.cli import options as shared
 from fofe.errors import check
@@ -17,28 +16,32 @@ from fofe.text.reader import Reading, Record
 log = logging.getLogger("fofe")
 
 
+@click.command("filter")
+@shared.model
+@shared.texts
+@click.option("--max-perplexity", type=float, help="Keep records at or below this.")
+@click.option("--keep", type=float, metavar="SHARE", help="Keep this best share, as 0.3.")
+@click.option(
+    "--against", metavar="MODEL", help="Rank by cross-entropy difference to this general model."
+)
+@click.option("--max-difference", type=float, help="With --against; log10 per token. Default: 0.")
+@shared.flag("--annotate", help="Add the score to each record.")
+@shared.unknown_penalty
+@shared.lowercase
+@shared.threads
+@shared.reading
 def filter_corpus(
-    model: shared.ModelPath,
-    texts: shared.Texts = None,
-    max_perplexity: Annotated[float | None, Option(help="Keep records at or below this.")] = None,
-    keep: Annotated[
-        float | None, Option(metavar="SHARE", help="Keep this best share, as 0.3.")
-    ] = None,
-    against: Annotated[
-        str | None,
-        Option(metavar="MODEL", help="Rank by cross-entropy difference to this general model."),
-    ] = None,
-    max_difference: Annotated[
-        float | None, Option(help="With --against; log10 per token. Default: 0.")
-    ] = None,
-    annotate: Annotated[bool, Option("--annotate", help="Add the score to each record.")] = False,
-    unknown_penalty: shared.UnknownPenalty = UNKNOWN_PENALTY,
-    lowercase: shared.Lowercase = False,
-    threads: shared.Threads = None,
-    encoding: shared.Encoding = None,
-    skip_bad_bytes: shared.SkipBadBytes = False,
-    field: shared.Field = None,
-    split_sentences: shared.SplitSentences = False,
+    model: str,
+    texts: list[Path],
+    max_perplexity: float | None,
+    keep: float | None,
+    against: str | None,
+    max_difference: float | None,
+    annotate: bool,
+    unknown_penalty: float | None,
+    lowercase: bool,
+    threads: int | None,
+    reading: Reading,
 ) -> None:
     """Keep the lines or JSON records that the model finds fluent, unchanged and in order."""
     from fofe.jobs import filter as jobs
@@ -51,17 +54,17 @@ def filter_corpus(
     threshold = max_perplexity if against is None else max_difference
     if threshold is None and keep is None and not annotate:
         if against is None:
-            raise typer.BadParameter("give --max-perplexity, --keep, --against or --annotate")
+            raise click.UsageError("give --max-perplexity, --keep, --against or --annotate")
         threshold = 0.0
     opened = Model(model, lowercase=lowercase)
     general = None if against is None else Model(against, lowercase=lowercase)
-    scorer = jobs.Filter(opened, general, unknown_penalty or 0, threads)
+    penalty = UNKNOWN_PENALTY if unknown_penalty is None else unknown_penalty
+    scorer = jobs.Filter(opened, general, penalty, threads)
     seen = kept = 0
 
     def counted() -> Iterator[list[Record]]:
         nonlocal seen
-        reading = Reading(encoding, skip_bad_bytes, field, split_sentences)
-        for records in shared.advised_records(opened, shared.paths(texts), reading):
+        for records in shared.advised_records(opened, texts, reading):
             seen += len(records)
             yield records
 
@@ -76,7 +79,8 @@ def filter_corpus(
     for records, scores in scored:
         for (raw, _), score in zip(records, scores.tolist(), strict=True):
             sys.stdout.write(
-                gap + (jobs.annotated(raw, field and scorer.key, score) if annotate else raw)
+                gap
+                + (jobs.annotated(raw, reading.field and scorer.key, score) if annotate else raw)
             )
             gap = "" if raw.endswith(("\n", "\r")) else "\n"
         kept += len(records)

@@ -1,36 +1,21 @@
 """The `fofe` program: its commands, and how each kind of failure ends it."""
 
-import functools
 import logging
 import os
 import sys
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 import fofe
 from fofe.cli import codes, corpus, models, paper, predict, rescore, score, train
 from fofe.errors import FofeError
 
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "demo": train.demo,
-    "train": train.train,
-    "eval": score.evaluate,
-    "score": score.score,
-    "query": score.query,
-    "rescore": rescore.rescore,
-    "filter": corpus.filter_corpus,
-    "suggest": predict.suggest,
-    "generate": predict.generate,
-    "info": models.info,
-    "export": models.export,
-    "ngram": train.ngram,
-    "encode": codes.encode,
-    "decode": codes.decode,
-    "collisions": codes.collisions,
-    "reproduce": paper.reproduce,
-}
+_COMMANDS = (
+    *(train.demo, paper.data, train.train, score.evaluate, score.score, models.info),
+    *(score.query, rescore.rescore, corpus.filter_corpus, predict.suggest, predict.generate),
+    *(models.export, train.ngram, codes.encode, codes.decode, codes.collisions, paper.reproduce),
+)
 
 
 class _Messages(logging.Handler):
@@ -47,19 +32,19 @@ def _drop_output() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(command)
-    def run(*arguments: Any, **options: Any) -> None:
+class _Program(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
         try:
-            command(*arguments, **options)
-            sys.stdout.flush()
-            return
+            super().invoke(ctx)
+            return sys.stdout.flush()
         except BrokenPipeError:  # the reader, such as `head`, has all that it wants
-            _drop_output()
-            return
+            return _drop_output()
         except KeyboardInterrupt as stop:
-            print(f"fofe: {stop or 'stopped'}", file=sys.stderr)
-            raise typer.Exit(128 + getattr(stop, "signal_number", 2)) from None
+            print(f"fofe: {str(stop) or 'stopped'}", file=sys.stderr)
+            ctx.exit(128 + getattr(stop, "signal_number", 2))
         except FofeError as error:
             message = str(error)
         except MemoryError:
@@ -68,51 +53,21 @@ def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
             _drop_output()
             message = f"{error}. Check that the output can be written and has free space."
         print(f"fofe: error: {message}", file=sys.stderr)
-        raise typer.Exit(1)
-
-    return run
+        ctx.exit(1)
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"fofe {fofe.__version__}")
-        raise typer.Exit
-
-
-def _before_any(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
-        ),
-    ] = False,
-) -> None:
+@click.group(
+    cls=_Program,
+    commands=_COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(fofe.__version__, message="fofe %(version)s")
+def program() -> None:
     """Train a small language model on your text, on a CPU, and score with it as KenLM does.
 
-    Scores are log10. Results go to stdout and messages to stderr; - or no file means stdin.
+    TEXT is files or folders, plain or compressed; - or none means stdin. Scores are log10.
+    Results go to stdout, and messages to stderr.
     """
-
-
-def build_app(only: str | None = None) -> typer.Typer:
-    """Building a command takes milliseconds, so a known one is built alone."""
-    app = typer.Typer(
-        callback=_before_any,
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    for name in [only] if only in _COMMANDS else _COMMANDS:
-        app.command(name)(_ending_cleanly(_COMMANDS[name]))
-    if only not in _COMMANDS:
-        data = typer.Typer(
-            help="Write one of the paper's corpora.", no_args_is_help=True, rich_markup_mode=None
-        )
-        data.command("ptb")(_ending_cleanly(paper.ptb))
-        data.command("enwik")(_ending_cleanly(paper.enwik))
-        app.add_typer(data, name="data")
-    return app
 
 
 def main() -> None:
@@ -122,4 +77,4 @@ def main() -> None:
     log = logging.getLogger("fofe")
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
-    build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="fofe")
+    program(prog_name="fofe")

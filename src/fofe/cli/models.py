@@ -5,9 +5,8 @@ import logging
 import math
 import os
 from dataclasses import asdict
-from typing import Annotated
 
-from typer import Option
+import click
 
 import fofe
 from fofe import container
@@ -18,7 +17,10 @@ from fofe.scoring.engine import engine_names
 log = logging.getLogger("fofe")
 
 
-def info(model: shared.ModelPath, as_json: shared.AsJson = False) -> None:
+@click.command()
+@shared.model
+@shared.as_json
+def info(model: str, as_json: bool) -> None:
     """Describe a model file, after checking it."""
     header, arrays = container.read(model)
     stored = StoredModel.parse(model, header, arrays)
@@ -54,13 +56,11 @@ def info(model: shared.ModelPath, as_json: shared.AsJson = False) -> None:
         )
 
 
-def export(
-    model: shared.ModelPath,
-    output: Annotated[str, Option("--output", "-o", help="The file to write.")],
-    format: Annotated[
-        str | None, Option(help="compact or onnx. Default: by the output's name.")
-    ] = None,
-) -> None:
+@click.command()
+@shared.model
+@click.option("-o", "--output", required=True, metavar="FILE", help="The file to write.")
+@click.option("--format", help="compact or onnx. Default: by the output's name.")
+def export(model: str, output: str, format: str | None) -> None:
     """Write a compact int8 model, which scores the same, or an ONNX step graph."""
     for path in fofe.export(model, output, format):
         log.info("wrote %s (%.2f MB)", path, path.stat().st_size / 1e6)

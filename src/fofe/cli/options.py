@@ -1,15 +1,17 @@
 """Arguments and options that several commands share."""
 
+import functools
 import logging
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-import typer
-from typer import Argument, Option
+import click
 
 from fofe.errors import check
 from fofe.scoring.model import Model
+from fofe.scoring.tally import UNKNOWN_PENALTY
 from fofe.text.advice import advise_on_scoring
 from fofe.text.reader import Reading, Record, read_records
 
@@ -18,72 +20,110 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("fofe")
 
-Number = TypeVar("Number", int, float)
-
-ModelPath = Annotated[str, Argument(metavar="MODEL", help="A model file.")]
-Texts = Annotated[
-    list[str] | None,
-    Argument(
-        metavar="[TEXT]...", help="Files or folders; gz, bz2, xz and zst too. Default: stdin."
-    ),
-]
-AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-Threads = Annotated[int | None, Option(min=1, help="Default: all cores.")]
-
-Encoding = Annotated[str | None, Option(help="The text's encoding. Default: detected.")]
-SkipBadBytes = Annotated[bool, Option("--skip-bad-bytes", help="Drop invalid bytes and go on.")]
-Field = Annotated[str | None, Option(help="Read JSON Lines, and take the text from this key.")]
-SplitSentences = Annotated[
-    bool,
-    Option("--split-sentences", help="The text is prose: hard-wrapped, or a paragraph a line."),
-]
-
-TokenizerKind = Annotated[str | None, Option(help="whitespace (default), words, chars or subword.")]
-Lowercase = Annotated[bool, Option("--lowercase", help="Put the text in lower case.")]
-DropPunctuation = Annotated[bool, Option("--drop-punctuation", help="Keep only words and numbers.")]
-
-Mix = Annotated[str | None, Option(metavar="NGRAM", help="Mix in this ARPA or KenLM binary model.")]
-MixWeight = Annotated[float | None, Option(help="The n-gram model's share. Default: 0.25.")]
-MixTune = Annotated[
-    str | None, Option(metavar="TEXT", help="Tune that share on this held-out text.")
-]
-UnknownPenalty = Annotated[float | None, Option(help="Extra cost of an unknown word, in log10.")]
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
 
 
-def paths(texts: list[str] | None) -> list[Path]:
-    return list(map(Path, texts or ["-"]))
+def flag(*names: str, help: str) -> Decorator:
+    return click.option(*names, is_flag=True, help=help)
 
 
-def numbers(
-    text: str | None, kind: Callable[[str], Number], flag: str
-) -> tuple[Number, ...] | None:
-    if text is None:
-        return None
-    try:
-        return tuple(map(kind, text.replace(",", " ").split()))
-    except ValueError:
-        raise typer.BadParameter(
-            f"expected numbers with commas between; got '{text}'", param_hint=flag
-        ) from None
+def numbers(*names: str, kind: type, help: str) -> Decorator:
+    """An option whose value is numbers with commas between."""
+
+    def parse(_context: Any, _option: Any, text: str | None) -> tuple[Any, ...] | None:
+        try:
+            return None if text is None else tuple(map(kind, text.replace(",", " ").split()))
+        except ValueError:
+            raise click.BadParameter(
+                f"expected numbers with commas between; got '{text}'"
+            ) from None
+
+    return click.option(*names, callback=parse, metavar="N,...", help=help)
 
 
-def mixed(
-    model: Model, ngram: str | None, weight: float | None, tune: str | None, reading: Reading
-) -> "Model | Mixture":
-    if ngram is None:
-        check(
-            weight is None and tune is None,
-            "there is nothing to mix. Name an n-gram model with --mix.",
+def _bundle(name: str, kind: Any, keys: Iterable[str], *options: Decorator) -> Decorator:
+    """Add options that reach the command as one argument."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def bundled(**given: Any) -> None:
+            parts = {key: given.pop(key) for key in keys if key in given}
+            command(**given, **{name: kind(**parts)})
+
+        return functools.reduce(
+            lambda inner, add: add(inner), reversed(options), cast(Command, bundled)
         )
-        return model
-    from fofe.scoring.mixture import Mixture
 
-    check(weight is None or tune is None, "give --mix-weight or --mix-tune, not both")
-    mixture = Mixture(model, ngram) if weight is None else Mixture(model, ngram, weight)
-    if tune is not None:
-        mixture = mixture.tuned(tune, reading)
-        log.info("tuned the n-gram model's share: --mix-weight %g", mixture.weight)
-    return mixture
+    return decorate
+
+
+class Mixing(NamedTuple):
+    mix: str | None
+    mix_weight: float | None
+    mix_tune: str | None
+
+    def scorer(self, model: Model, reading: Reading) -> "Model | Mixture":
+        ngram, weight, tune = self
+        if ngram is None:
+            check(
+                weight is None and tune is None,
+                "there is nothing to mix. Name an n-gram model with --mix.",
+            )
+            return model
+        from fofe.scoring.mixture import Mixture
+
+        check(weight is None or tune is None, "give --mix-weight or --mix-tune, not both")
+        mixture = Mixture(model, ngram) if weight is None else Mixture(model, ngram, weight)
+        if tune is not None:
+            mixture = mixture.tuned(tune, reading)
+            log.info("tuned the n-gram model's share: --mix-weight %g", mixture.weight)
+        return mixture
+
+
+model = click.argument("model")
+texts = click.argument(
+    "texts",
+    nargs=-1,
+    metavar="[TEXT]...",
+    callback=lambda _c, _a, names: list(map(Path, names or "-")),
+)
+as_json = flag("--json", "as_json", help="Print JSON.")
+threads = click.option("--threads", type=click.IntRange(1), metavar="N", help="Default: all cores.")
+device = click.option("--device", default="cpu", help="cpu (default); cuda and mps are untested.")
+lowercase = flag("--lowercase", help="Put the text in lower case.")
+tokenizer = click.option("--tokenizer", help="whitespace (default), words, chars or subword.")
+drop_punctuation = flag("--drop-punctuation", help="Keep only words and numbers.")
+unknown_penalty = click.option(
+    "--unknown-penalty",
+    type=float,
+    help=f"Extra log10 cost of an unknown word. Default: {UNKNOWN_PENALTY:g}.",
+)
+
+_DECODING = (
+    click.option("--encoding", help="The text's encoding. Default: detected."),
+    flag("--skip-bad-bytes", help="Drop invalid bytes and go on."),
+)
+_READING_KEYS = [field.name for field in fields(Reading)]
+decoding = _bundle("reading", Reading, _READING_KEYS, *_DECODING)
+reading = _bundle(
+    "reading",
+    Reading,
+    _READING_KEYS,
+    click.option(
+        "--field", metavar="KEY", help="Read JSON Lines, and take the text from this key."
+    ),
+    flag("--split-sentences", help="The text is prose: hard-wrapped, or a paragraph a line."),
+    *_DECODING,
+)
+mixing = _bundle(
+    "mixing",
+    Mixing,
+    Mixing._fields,
+    click.option("--mix", metavar="NGRAM", help="Mix in this ARPA or KenLM binary model."),
+    click.option("--mix-weight", type=float, help="The n-gram model's share. Default: 0.25."),
+    click.option("--mix-tune", metavar="TEXT", help="Tune that share on this held-out text."),
+)
 
 
 def advised(model: Model, batches: Iterable[list[str]]) -> Iterator[list[str]]:

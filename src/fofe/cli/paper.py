@@ -2,67 +2,70 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+import click
 
 from fofe.cli import options as shared
 
 log = logging.getLogger("fofe")
 
-Folder = Annotated[
-    Path, Argument(metavar="DIR", help="Where train.txt, valid.txt and test.txt go.")
-]
+
+@click.group()
+def data() -> None:
+    """Write one of the paper's corpora as DIR/train.txt, valid.txt and test.txt."""
 
 
-def ptb(folder: Folder) -> None:
+@data.command()
+@click.argument("folder", type=Path, metavar="DIR")
+def ptb(folder: Path) -> None:
     """The Penn Treebank in Mikolov's form, with its checksums verified."""
     from fofe.paper.ptb import write_ptb
 
     log.info("wrote %s", ", ".join(map(str, write_ptb(folder).values())))
 
 
-def enwik(
-    dumps: Annotated[
-        list[Path], Argument(metavar="DUMP...", help="MediaWiki XML or WikiExtractor output.")
-    ],
-    folder: Folder,
-    vocab_size: Annotated[int, Option(help="Other words become <unk>.")] = 80_000,
-) -> None:
-    """Wikipedia as clean sentences, split in the proportions of the paper's LTCB corpus."""
+@data.command()
+@click.argument("dumps", nargs=-1, required=True, type=Path, metavar="DUMP...")
+@click.argument("folder", type=Path, metavar="DIR")
+@click.option("--vocab-size", default=80_000, show_default=True, help="Other words become <unk>.")
+def enwik(dumps: tuple[Path, ...], folder: Path, vocab_size: int) -> None:
+    """MediaWiki XML or WikiExtractor output as clean text, split as the paper's LTCB is."""
     from fofe.paper.enwik import write_enwik
 
     for split, words in write_enwik(dumps, folder, vocab_size).items():
         log.info("wrote %s (%s words)", folder / f"{split}.txt", f"{words:,}")
 
 
+@click.command()
+@click.argument("names", nargs=-1)
+@click.option(
+    "--results", type=Path, default="runs/results", show_default=True, help="For JSON and figures."
+)
+@click.option(
+    "--work", type=Path, default="runs", show_default=True, help="For corpora and checkpoints."
+)
+@click.option("--wikipedia", type=Path, help="A dump for ltcb, the stand-in for enwik9.")
+@click.option("--enwik9", type=Path, help="enwik9 itself, for the rows of that name.")
+@click.option("--page", type=Path, help="Refresh the marked tables of this Markdown page.")
+@shared.flag("--list", "list_only", help="List the rows, and which are finished.")
+@shared.flag("--render", "render_only", help="Run nothing; show what is finished.")
+@shared.threads
+@shared.device
 def reproduce(
-    names: Annotated[
-        list[str] | None,
-        Argument(help="Experiments or rows, as ptb or ptb/fofe2. Default: all that can run."),
-    ] = None,
-    results: Annotated[Path, Option(help="Where the JSON and the figures go.")] = Path(
-        "runs/results"
-    ),
-    work: Annotated[Path, Option(help="Where corpora and checkpoints go.")] = Path("runs"),
-    wikipedia: Annotated[
-        Path | None, Option(help="A dump for ltcb, the stand-in for enwik9.")
-    ] = None,
-    enwik9: Annotated[Path | None, Option(help="enwik9 itself, for the rows of that name.")] = None,
-    page: Annotated[
-        Path | None, Option(help="Refresh the marked tables of this Markdown page.")
-    ] = None,
-    list_only: Annotated[
-        bool, Option("--list", help="List the rows, and which are finished.")
-    ] = False,
-    render_only: Annotated[
-        bool, Option("--render", help="Run nothing; draw what is finished.")
-    ] = False,
-    threads: shared.Threads = None,
-    device: Annotated[str, Option(help="As for `fofe train`.")] = "cpu",
+    names: tuple[str, ...],
+    results: Path,
+    work: Path,
+    wikipedia: Path | None,
+    enwik9: Path | None,
+    page: Path | None,
+    list_only: bool,
+    render_only: bool,
+    threads: int | None,
+    device: str,
 ) -> None:
     """Run the paper's experiments, and print our figures beside its own.
 
+    NAMES are experiments or rows, as ptb or ptb/fofe2; by default, all that have their text.
     Finished rows are skipped, and an unfinished one goes on from its checkpoint.
     """
     from fofe.paper import render
@@ -70,10 +73,10 @@ def reproduce(
 
     runner = Runner(results, work, {"ltcb": wikipedia, "enwik9": enwik9}, threads, device)
     if list_only:
-        for name in runner.select(names, runnable=False):
+        for name in runner.select(list(names), runnable=False):
             print(f"{name}\t{'finished' if runner.is_finished(name) else 'to do'}")
         return
-    for name in [] if render_only else runner.select(names):
+    for name in [] if render_only else runner.select(list(names)):
         runner.run(name)
     finished = runner.finished()
     tables = render.tables(finished)

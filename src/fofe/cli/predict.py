@@ -4,10 +4,10 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Annotated
+from typing import Any
 
+import click
 import numpy as np
-from typer import Argument, Option
 
 from fofe.cli import options as shared
 from fofe.scoring.model import Model
@@ -24,33 +24,31 @@ def _typed_lines() -> Iterator[str]:
     print(file=sys.stderr)
 
 
+@click.command()
+@shared.model
+@click.argument("context", nargs=-1, metavar="[WORDS]...")
+@click.option("-k", "--top", "k", type=click.IntRange(1), default=5, help="How many words.")
+@click.option("--prefix", default="", help="What is typed of the next word.")
+@shared.flag("-i", "--interactive", help="Prompt for lines; the default on a terminal.")
+@shared.as_json
+@shared.lowercase
 def suggest(
-    model: shared.ModelPath,
-    context: Annotated[
-        list[str] | None,
-        Argument(metavar="[WORDS]...", help="The words so far. Default: each line of stdin."),
-    ] = None,
-    k: Annotated[int, Option("-k", "--top", min=1, help="How many words.")] = 5,
-    prefix: Annotated[str, Option(help="What is typed of the next word.")] = "",
-    interactive: Annotated[
-        bool, Option("--interactive", "-i", help="Prompt; the default on a terminal.")
-    ] = False,
-    as_json: shared.AsJson = False,
-    lowercase: shared.Lowercase = False,
+    model: str,
+    context: tuple[str, ...],
+    k: int,
+    prefix: str,
+    interactive: bool,
+    as_json: bool,
+    lowercase: bool,
 ) -> None:
-    """Print the likeliest next words, each with its log10 probability.
+    """Print the likeliest words after WORDS, or after each line of stdin, with their scores.
 
     A last word that ends in * is completed. A model with document context remembers earlier lines.
     """
     opened = Model(model, lowercase=lowercase)
-    given = context and context != ["-"] and not interactive
-    lines = (
-        [" ".join(context or [])]
-        if given
-        else _typed_lines()
-        if interactive or sys.stdin.isatty()
-        else read_lines("-")
-    )
+    given = context not in ((), ("-",)) and not interactive
+    prompting = interactive or sys.stdin.isatty()
+    lines = [" ".join(context)] if given else _typed_lines() if prompting else read_lines("-")
     earlier: list[str] = []
     for line in lines:
         list(shared.advised(opened, [[line]]))
@@ -73,31 +71,19 @@ def suggest(
             earlier = [] if is_blank(line) else [*earlier[-100:], words]
 
 
+@click.command()
+@shared.model
+@click.argument("context", nargs=-1, metavar="[WORDS]...")
+@click.option("-n", "--count", type=click.IntRange(1), default=1, help="How many sentences.")
+@click.option("--temperature", default=1.0, help="Below 1 is tamer; 0 always takes the likeliest.")
+@click.option("--top-k", type=int, help="Draw from this many likeliest tokens.")
+@click.option("--top-p", default=1.0, help="Draw from the likeliest that hold this much.")
+@click.option("--max-tokens", type=click.IntRange(1), default=100, help="Cut a sentence here.")
+@click.option("--seed", type=click.IntRange(0), help="The same seed gives the same text.")
 def generate(
-    model: shared.ModelPath,
-    context: Annotated[
-        list[str] | None, Argument(metavar="[WORDS]...", help="How to begin.")
-    ] = None,
-    count: Annotated[int, Option("--count", "-n", min=1, help="How many sentences.")] = 1,
-    temperature: Annotated[
-        float, Option(help="Lower is tamer; 0 always takes the likeliest.")
-    ] = 1.0,
-    top_k: Annotated[int | None, Option(help="Draw from this many likeliest tokens.")] = None,
-    top_p: Annotated[float, Option(help="Draw from the likeliest that hold this much.")] = 1.0,
-    max_tokens: Annotated[int, Option(min=1, help="Cut a sentence here.")] = 100,
-    seed: Annotated[int | None, Option(min=0, help="The same seed gives the same text.")] = None,
+    model: str, context: tuple[str, ...], count: int, seed: int | None, **sampling: Any
 ) -> None:
-    """Sample sentences, one a line."""
+    """Sample sentences that begin with WORDS, one a line."""
     opened, draws = Model(model), np.random.default_rng(seed)
     for _ in range(count):
-        start = " ".join(context or [])
-        print(
-            opened.generate(
-                start,
-                temperature=temperature,
-                top_k=top_k,
-                top_p=top_p,
-                max_tokens=max_tokens,
-                seed=draws,
-            )
-        )
+        print(opened.generate(" ".join(context), seed=draws, **sampling))

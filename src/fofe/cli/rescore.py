@@ -5,9 +5,9 @@ import logging
 import sys
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from typer import Argument, Option
+import click
 
 from fofe.cli import options as shared
 from fofe.errors import check
@@ -27,71 +27,64 @@ def _write(path: str | None, lines: list[str]) -> None:
         file.write(text.encode(errors="backslashreplace"))
 
 
+@click.command()
+@shared.model
+@click.argument("nbest", default="-")
+@click.option("--refs", metavar="FILE", help="Lines of `id words`: tune, and print the WER.")
+@click.option("--weights", metavar="FILE", help="Use these saved weights; do not tune.")
+@click.option("--save-weights", metavar="FILE", help="Save the weights as JSON.")
+@click.option("--lm-weight", type=float, help="Of the natural-log probability. Default: 0.3.")
+@click.option("--word-bonus", type=float, help="Added for each word. Default: 0.5.")
+@shared.unknown_penalty
+@click.option("-o", "--output", metavar="FILE", help="Write the best hypotheses here.")
+@click.option("--format", help="tsv, jsonl, kaldi or espnet; kaldi is never guessed.")
+@click.option("--ac-cost", metavar="FILE", help="Kaldi's acoustic costs.")
+@click.option("--lm-cost", metavar="FILE", help="Kaldi's graph and LM costs.")
+@click.option("--acoustic-scale", default=1 / 12, help="Of --ac-cost. Default: 1/12.")
+@click.option("--costs", metavar="FILE", help="Write `id-rank cost`, as Kaldi reads it.")
+@shared.as_json
+@shared.mixing
+@shared.lowercase
+@shared.decoding
 def rescore(
-    model: shared.ModelPath,
-    nbest: Annotated[
-        str,
-        Argument(
-            help="TSV (id, rank, score, words), JSON Lines, a Kaldi archive or an ESPnet folder."
-        ),
-    ] = "-",
-    refs: Annotated[
-        str | None,
-        Option("--refs", "--references", help="Lines of `id words`: tune, and print the WER."),
-    ] = None,
-    weights: Annotated[
-        str | None, Option(metavar="FILE", help="Use these saved weights; do not tune.")
-    ] = None,
-    save_weights: Annotated[
-        str | None, Option(metavar="FILE", help="Save the weights as JSON.")
-    ] = None,
-    lm_weight: Annotated[float | None, Option(help="Of the natural-log probability.")] = None,
-    word_bonus: Annotated[float | None, Option(help="Added for each word.")] = None,
-    unknown_penalty: shared.UnknownPenalty = None,
-    output: Annotated[
-        str | None, Option("--output", "-o", help="Write the best hypotheses here.")
-    ] = None,
-    format: Annotated[
-        str | None, Option(help="tsv, jsonl, kaldi or espnet; kaldi is never guessed.")
-    ] = None,
-    ac_cost: Annotated[str | None, Option(metavar="FILE", help="Kaldi's acoustic costs.")] = None,
-    lm_cost: Annotated[
-        str | None, Option(metavar="FILE", help="Kaldi's graph and LM costs.")
-    ] = None,
-    acoustic_scale: Annotated[float, Option(help="Of --ac-cost.", show_default="1/12")] = 1 / 12,
-    costs: Annotated[
-        str | None, Option(metavar="FILE", help="Write `id-rank cost`, as Kaldi reads it.")
-    ] = None,
-    as_json: shared.AsJson = False,
-    mix: shared.Mix = None,
-    mix_weight: shared.MixWeight = None,
-    mix_tune: shared.MixTune = None,
-    lowercase: shared.Lowercase = False,
-    encoding: shared.Encoding = None,
-    skip_bad_bytes: shared.SkipBadBytes = False,
+    model: str,
+    nbest: str,
+    refs: str | None,
+    weights: str | None,
+    save_weights: str | None,
+    output: str | None,
+    format: str | None,
+    ac_cost: str | None,
+    lm_cost: str | None,
+    acoustic_scale: float,
+    costs: str | None,
+    as_json: bool,
+    mixing: shared.Mixing,
+    lowercase: bool,
+    reading: Reading,
+    **given: Any,
 ) -> None:
     """Re-rank n-best lists, and print `id words` for the best of each.
 
+    NBEST is TSV (id, rank, score, words), JSON Lines, a Kaldi archive or an ESPnet folder.
     With --refs it prints the word error rate instead, and tunes the weights unless some are given.
     A Kaldi archive with no costs beside it cannot be ranked, and gives the model's costs.
     """
     from fofe.jobs.nbest import group, read_entries, read_references
     from fofe.jobs.rescore import Candidates, RescoringWeights
 
-    inputs = [Path(path) for path in (model, nbest, refs, ac_cost, lm_cost, mix) if path]
+    inputs = [Path(path) for path in (model, nbest, refs, ac_cost, lm_cost, mixing.mix) if path]
     for path in (save_weights, output, costs):
         if path and path != "-":
             check_writable(path, inputs)
-    given = {"lm_weight": lm_weight, "word_bonus": word_bonus, "unknown_penalty": unknown_penalty}
     given = {name: value for name, value in given.items() if value is not None}
-    chosen = replace(RescoringWeights.load(weights) if weights else RescoringWeights(), **given)  # type: ignore[arg-type]
+    chosen = replace(RescoringWeights.load(weights) if weights else RescoringWeights(), **given)
     check(
-        mix or chosen.mix_weight is None,
+        mixing.mix or chosen.mix_weight is None,
         f"{weights} was tuned with an n-gram model. Pass it with --mix.",
     )
     tuning = refs is not None and not weights and not given
 
-    reading = Reading(encoding, skip_bad_bytes)
     archives = [
         (path, scale) for path, scale in ((ac_cost, acoustic_scale), (lm_cost, 1.0)) if path
     ]
@@ -100,16 +93,10 @@ def rescore(
     references = None if refs is None else read_references(refs, lists, reading)
     opened = Model(model, lowercase=lowercase)
     list(shared.advised(opened, [[entry.hypothesis.text for entry in entries[:500]]]))
-    if mix_weight is None and mix_tune is None:
-        mix_weight = chosen.mix_weight
-    scorer = shared.mixed(opened, mix, mix_weight, mix_tune, reading)
-    if (
-        tuning
-        and references
-        and mix_weight is None
-        and mix_tune is None
-        and not isinstance(scorer, Model)
-    ):
+    weighted = mixing.mix_weight is not None or mixing.mix_tune is not None
+    mixing = mixing if weighted else mixing._replace(mix_weight=chosen.mix_weight)
+    scorer = mixing.scorer(opened, reading)
+    if tuning and references and not weighted and not isinstance(scorer, Model):
         scorer = scorer.tuned(iter(references.values()))
     candidates = Candidates(
         scorer, {name: [entry.hypothesis for entry in ranked] for name, ranked in lists.items()}

@@ -4,11 +4,10 @@ import json
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Annotated
+from pathlib import Path
 
+import click
 import numpy as np
-import typer
-from typer import Option
 
 from fofe.cli import options as shared
 from fofe.errors import check
@@ -31,30 +30,30 @@ _QUERY_LEVELS = {
 }
 
 
+@click.command("eval")
+@shared.model
+@shared.texts
+@shared.as_json
+@shared.mixing
+@shared.lowercase
+@shared.threads
+@shared.reading
 def evaluate(
-    model: shared.ModelPath,
-    texts: shared.Texts = None,
-    as_json: shared.AsJson = False,
-    mix: shared.Mix = None,
-    mix_weight: shared.MixWeight = None,
-    mix_tune: shared.MixTune = None,
-    lowercase: shared.Lowercase = False,
-    threads: shared.Threads = None,
-    encoding: shared.Encoding = None,
-    skip_bad_bytes: shared.SkipBadBytes = False,
-    field: shared.Field = None,
-    split_sentences: shared.SplitSentences = False,
+    model: str,
+    texts: list[Path],
+    as_json: bool,
+    mixing: shared.Mixing,
+    lowercase: bool,
+    threads: int | None,
+    reading: Reading,
 ) -> None:
     """Print a text's perplexity: 10 ** -(log10 probability / tokens).
 
     Tokens are the words, unknown ones (OOV) too, and one </s> for each line that is not blank.
     """
-    opened, reading = (
-        Model(model, lowercase=lowercase),
-        Reading(encoding, skip_bad_bytes, field, split_sentences),
-    )
-    scorer = shared.mixed(opened, mix, mix_weight, mix_tune, reading)
-    batches = shared.advised(opened, read_batches(shared.paths(texts), reading))
+    opened = Model(model, lowercase=lowercase)
+    scorer = mixing.scorer(opened, reading)
+    batches = shared.advised(opened, read_batches(texts, reading))
     result = Evaluation.of(scorer._tally_running(batches, threads))
     if as_json:
         print(
@@ -97,43 +96,42 @@ def _explain(model: Model, lines: Iterator[str]) -> None:
         print(captured.get(), end="", flush=True)
 
 
+@click.command()
+@shared.model
+@shared.texts
+@click.option("--bos/--no-bos", default=True, help="Start each line from <s>, as by default.")
+@click.option("--eos/--no-eos", default=True, help="Score </s> after each line, as by default.")
+@shared.flag("--explain", help="Show each word's score, coloured from green to red.")
+@shared.mixing
+@shared.lowercase
+@shared.threads
+@shared.reading
 def score(
-    model: shared.ModelPath,
-    texts: shared.Texts = None,
-    bos: Annotated[bool, Option(help="Start each line from <s>.")] = True,
-    eos: Annotated[bool, Option(help="Score </s> after each line.")] = True,
-    explain: Annotated[
-        bool, Option("--explain", help="Show each word's score, green to red.")
-    ] = False,
-    mix: shared.Mix = None,
-    mix_weight: shared.MixWeight = None,
-    mix_tune: shared.MixTune = None,
-    lowercase: shared.Lowercase = False,
-    threads: shared.Threads = None,
-    encoding: shared.Encoding = None,
-    skip_bad_bytes: shared.SkipBadBytes = False,
-    field: shared.Field = None,
-    split_sentences: shared.SplitSentences = False,
+    model: str,
+    texts: list[Path],
+    bos: bool,
+    eos: bool,
+    explain: bool,
+    mixing: shared.Mixing,
+    lowercase: bool,
+    threads: int | None,
+    reading: Reading,
 ) -> None:
     """Print one log10 probability for each line, or for each JSON record."""
-    opened, reading = (
-        Model(model, lowercase=lowercase),
-        Reading(encoding, skip_bad_bytes, field, split_sentences),
-    )
+    opened = Model(model, lowercase=lowercase)
+    mix, field = mixing.mix, reading.field
     check(not (explain and mix), "--explain shows the FOFE model alone. Leave --mix out.")
     check(
         (bos and eos) or not (explain or mix or field),
         "--no-bos and --no-eos cannot go with --explain, --mix or --field",
     )
-    scorer = shared.mixed(opened, mix, mix_weight, mix_tune, reading)
-    batches = shared.advised(
-        opened, read_batches(shared.paths(texts), reading, mark_documents=False)
-    )
+    scorer = mixing.scorer(opened, reading)
+    batches = shared.advised(opened, read_batches(texts, reading, mark_documents=False))
     if explain:
         _explain(opened, (line for lines in batches for line in lines))
         return
     if mix or field:
-        records = shared.advised_records(opened, shared.paths(texts), reading)
+        records = shared.advised_records(opened, texts, reading)
         tables = (
             scorer._tally([record.sentences for record in batch], threads) for batch in records
         )
@@ -143,34 +141,39 @@ def score(
         print("%.6f\n" * len(table) % tuple(table[:, LOG10_PROB].tolist()), end="", flush=True)
 
 
+@click.command()
+@shared.model
+@shared.texts
+@shared.flag("-b", "flush", help="Do not buffer the output.")
+@shared.flag("-n", "bare", help="Do not wrap lines in <s> and </s>.")
+@click.option(
+    "-v",
+    "levels",
+    multiple=True,
+    type=click.Choice([*_QUERY_LEVELS["2"], *_QUERY_LEVELS]),
+    help="What to print; repeatable. Default: all.",
+)
+@click.option(
+    "-l",
+    type=click.Choice(["lazy", "populate", "read", "parallel"]),
+    expose_value=False,
+    help="Accepted, and unused.",
+)
+@shared.lowercase
+@shared.reading
 def query(
-    model: shared.ModelPath,
-    texts: shared.Texts = None,
-    flush: Annotated[bool, Option("-b", help="Do not buffer the output.")] = False,
-    bare: Annotated[bool, Option("-n", help="Do not wrap lines in <s> and </s>.")] = False,
-    levels: Annotated[
-        list[str] | None,
-        Option("-v", metavar="LEVEL", help="word, sentence or summary; or 0, 1 or 2. Repeatable."),
-    ] = None,
-    load: Annotated[
-        str | None, Option("-l", metavar="METHOD", help="Accepted, and unused.")
-    ] = None,
-    lowercase: shared.Lowercase = False,
-    encoding: shared.Encoding = None,
-    skip_bad_bytes: shared.SkipBadBytes = False,
-    field: shared.Field = None,
-    split_sentences: shared.SplitSentences = False,
+    model: str,
+    texts: list[Path],
+    flush: bool,
+    bare: bool,
+    levels: tuple[str, ...],
+    lowercase: bool,
+    reading: Reading,
 ) -> None:
     """Score text with the flags and the output of KenLM's `query`."""
     shown = {name for level in levels or ["2"] for name in _QUERY_LEVELS.get(level, [level])}
-    if not shown <= set(_QUERY_LEVELS["2"]):
-        raise typer.BadParameter("use word, sentence, summary, 0, 1 or 2", param_hint="-v")
-    if load not in (None, "lazy", "populate", "read", "parallel"):
-        raise typer.BadParameter("use lazy, populate, read or parallel", param_hint="-l")
     opened, total = Model(model, lowercase=lowercase), np.zeros(4)
-    for line in read_lines(
-        shared.paths(texts), Reading(encoding, skip_bad_bytes, field, split_sentences)
-    ):
+    for line in read_lines(texts, reading):
         row = opened._score_lines([line], not bare, not bare, 1)[0]
         total += row
         if "word" in shown:

@@ -2,126 +2,75 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from typer import Argument, Option
+import click
 
 import fofe
 from fofe.cli import options as shared
 from fofe.files import check_writable
-from fofe.text.reader import Reading
 
 log = logging.getLogger("fofe")
 
 _DEMO_EPOCHS = 2
 
 
-def train(
-    output: Annotated[
-        str, Option("--output", "-o", metavar="MODEL", help="The model file to write.")
-    ],
-    texts: shared.Texts = None,
-    valid: Annotated[
-        str | None, Option(metavar="TEXT", help="Default: some of the text is held out.")
-    ] = None,
-    preset: Annotated[str | None, Option(help="tiny, small (default), base or paper.")] = None,
-    epochs: Annotated[int | None, Option(help="Default: suited to the text's size.")] = None,
-    minutes: Annotated[float | None, Option(help="Fit the whole run into this time.")] = None,
-    vocab_size: Annotated[
-        int | None, Option(help="At most; default 100000, or 8000 subwords.")
-    ] = None,
-    tokenizer: shared.TokenizerKind = None,
-    lowercase: shared.Lowercase = False,
-    drop_punctuation: shared.DropPunctuation = False,
-    context: Annotated[
-        str | None, Option(help="sentence (default), or document: up to a blank line.")
-    ] = None,
-    init: Annotated[
-        str | None, Option(metavar="MODEL", help="Adapt this model, adding new words.")
-    ] = None,
-    resume: Annotated[bool, Option("--resume", help="Go on from MODEL.checkpoint.")] = False,
-    seed: Annotated[int, Option(help="The same seed and threads give the same model.")] = 0,
-    threads: shared.Threads = None,
-    device: Annotated[str, Option(help="cpu; cuda and mps are untested.")] = "cpu",
-    plot: Annotated[str | None, Option(metavar="FILE.png", help="Draw the learning curve.")] = None,
-    quiet: Annotated[bool, Option("--quiet", "-q", help="Show only warnings and errors.")] = False,
-    embedding: Annotated[int | None, Option(help="Width of a word's vector.")] = None,
-    hidden: Annotated[str | None, Option(help="Widths of the hidden layers, as 400,400.")] = None,
-    factors: Annotated[
-        str | None,
-        Option(
-            "--factors", "--forgetting-factors", "--alpha", help="Forgetting factors, as 0,0.5,0.9."
-        ),
-    ] = None,
-    order: Annotated[int | None, Option(help="How many successive codes the network sees.")] = None,
-    learn_factors: Annotated[bool | None, Option(help="Train the forgetting factors.")] = None,
-    gated: Annotated[bool | None, Option(help="Gate each hidden layer.")] = None,
-    hidden_codes: Annotated[
-        bool | None, Option(help="Apply FOFE to later hidden layers too.")
-    ] = None,
-    head_words: Annotated[
-        int | None, Option(help="Words outside the classes; 0: full softmax.")
-    ] = None,
-    class_size: Annotated[int | None, Option(help="Words in a class; a multiple of 16.")] = None,
-    learning_rate: Annotated[float | None, Option(help="At its peak.")] = None,
-    weight_decay: Annotated[
-        float | None, Option(help="Default: suited to the text's size.")
-    ] = None,
-    dropout: Annotated[
-        float | None, Option(help="None in the first epoch, and all from the fourth.")
-    ] = None,
-    batch_tokens: Annotated[int | None, Option(help="Tokens in a step, over all ranks.")] = None,
-    encoding: shared.Encoding = None,
-    skip_bad_bytes: shared.SkipBadBytes = False,
-    field: shared.Field = None,
-    split_sentences: shared.SplitSentences = False,
-) -> None:
-    """Train a model on text with one sentence a line.
+@click.command()
+@shared.texts
+@click.option("-o", "--output", required=True, metavar="MODEL", help="The model file to write.")
+@click.option("--valid", metavar="TEXT", help="Default: some of the text is held out.")
+@click.option("--preset", help="tiny, small (default), base or paper.")
+@click.option("--epochs", type=int, help="Default: suited to the text's size.")
+@click.option("--minutes", type=float, help="Fit the whole run into this time.")
+@click.option("--vocab-size", type=int, help="At most; default 100000, or 8000 subwords.")
+@shared.tokenizer
+@shared.lowercase
+@shared.drop_punctuation
+@click.option("--context", help="sentence (default), or document: up to a blank line.")
+@click.option("--init", metavar="MODEL", help="Adapt this model, adding new words.")
+@shared.flag("--resume", help="Go on from MODEL.checkpoint.")
+@click.option("--seed", default=0, help="The same seed and threads give the same model.")
+@shared.threads
+@shared.device
+@click.option("--plot", metavar="FILE.png", help="Draw the learning curve.")
+@shared.flag("-q", "--quiet", help="Show only warnings and errors.")
+@shared.reading
+@click.option("--embedding", type=int, help="Width of a word's vector.")
+@shared.numbers("--hidden", kind=int, help="Widths of the hidden layers, as 400,400.")
+@shared.numbers(
+    "--factors",
+    "--alpha",
+    "forgetting_factors",
+    kind=float,
+    help="Forgetting factors, as 0,0.5,0.9.",
+)
+@click.option("--order", type=int, help="How many successive codes the network sees.")
+@click.option("--learn-factors/--no-learn-factors", default=None, help="Train those factors.")
+@click.option("--gated/--no-gated", default=None, help="Gate each hidden layer.")
+@click.option("--hidden-codes/--no-hidden-codes", default=None, help="FOFE on later layers too.")
+@click.option("--head-words", type=int, help="Words outside the classes; 0: the full softmax.")
+@click.option("--class-size", type=int, help="Words in a class; a multiple of 16.")
+@click.option("--learning-rate", type=float, help="At its peak.")
+@click.option("--weight-decay", type=float, help="Default: suited to the text's size.")
+@click.option("--dropout", type=float, help="None in the first epoch, and all from the fourth.")
+@click.option("--batch-tokens", type=int, help="Tokens in a step, over all ranks.")
+def train(texts: list[Path], lowercase: bool, drop_punctuation: bool, **options: Any) -> None:
+    """Train a model on files, folders or stdin, with one sentence a line.
 
     Sizes and rates that are not given come from the preset. Ctrl-C saves a checkpoint.
     """
-    if quiet:
+    if options["quiet"]:
         log.setLevel(logging.WARNING)
+    # A flag that is absent says nothing, so that --init can keep the model's own.
     fofe.train(
-        shared.paths(texts),
-        output,
-        valid=valid,
-        preset=preset,
-        epochs=epochs,
-        minutes=minutes,
-        vocab_size=vocab_size,
-        tokenizer=tokenizer,
-        lowercase=lowercase or None,
-        drop_punctuation=drop_punctuation or None,
-        reading=Reading(encoding, skip_bad_bytes, field, split_sentences),
-        context=context,
-        init=init,
-        resume=resume,
-        seed=seed,
-        threads=threads,
-        device=device,
-        plot=plot,
-        quiet=quiet,
-        embedding=embedding,
-        hidden=shared.numbers(hidden, int, "--hidden"),
-        forgetting_factors=shared.numbers(factors, float, "--factors"),
-        order=order,
-        learn_factors=learn_factors,
-        gated=gated,
-        hidden_codes=hidden_codes,
-        head_words=head_words,
-        class_size=class_size,
-        learning_rate=learning_rate,
-        weight_decay=weight_decay,
-        dropout=dropout,
-        batch_tokens=batch_tokens,
+        texts, lowercase=lowercase or None, drop_punctuation=drop_punctuation or None, **options
     )
 
 
-def demo(
-    folder: Annotated[Path, Argument(help="Where the text and the model go.")] = Path("demo"),
-    threads: shared.Threads = None,
-) -> None:
+@click.command()
+@click.argument("folder", type=Path, default="demo")
+@shared.threads
+def demo(folder: Path, threads: int | None) -> None:
     """Train on the Penn Treebank for about two minutes, then evaluate, score and suggest."""
     from fofe.paper.ptb import write_ptb
 
@@ -140,30 +89,16 @@ def demo(
     print(f"\nThe model is {path} ({path.stat().st_size / 1e6:.1f} MB). Try: fofe suggest {path}")
 
 
-def ngram(
-    output: Annotated[
-        str, Option("--output", "-o", metavar="FILE.arpa", help="The file to write.")
-    ],
-    texts: shared.Texts = None,
-    order: Annotated[int, Option(help="The longest n-gram.")] = 5,
-    vocab_size: Annotated[int | None, Option(help="At most. Default: every word.")] = None,
-    tokenizer: shared.TokenizerKind = None,
-    lowercase: shared.Lowercase = False,
-    drop_punctuation: shared.DropPunctuation = False,
-    encoding: shared.Encoding = None,
-    skip_bad_bytes: shared.SkipBadBytes = False,
-    field: shared.Field = None,
-    split_sentences: shared.SplitSentences = False,
-) -> None:
+@click.command()
+@shared.texts
+@click.option("-o", "--output", required=True, metavar="FILE.arpa", help="The file to write.")
+@click.option("--order", default=5, show_default=True, help="The longest n-gram.")
+@click.option("--vocab-size", type=int, help="At most. Default: every word.")
+@shared.tokenizer
+@shared.lowercase
+@shared.drop_punctuation
+@shared.reading
+def ngram(texts: list[Path], output: str, tokenizer: str | None, **options: Any) -> None:
     """Estimate an interpolated modified Kneser-Ney model, and write it as ARPA."""
-    files = shared.paths(texts)
-    check_writable(output, files)
-    fofe.KneserNey.train(
-        files,
-        order,
-        vocab_size=vocab_size,
-        tokenizer=tokenizer or "whitespace",
-        lowercase=lowercase,
-        drop_punctuation=drop_punctuation,
-        reading=Reading(encoding, skip_bad_bytes, field, split_sentences),
-    ).write_arpa(output)
+    check_writable(output, texts)
+    fofe.KneserNey.train(texts, tokenizer=tokenizer or "whitespace", **options).write_arpa(output)
