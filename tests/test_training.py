@@ -230,6 +230,14 @@ def test_a_non_finite_loss_stops_the_run_with_the_last_good_model(run, tmp_path,
     assert fofe.Model(tmp_path / "m").evaluate(text).perplexity < 20
 
 
+@pytest.mark.parametrize("rate", [300, 1e30])
+def test_a_run_that_explodes_does_not_replace_a_model(run, tmp_path, text, rate):
+    (tmp_path / "m").write_bytes(b"precious")
+    options = "--epochs", 1, "--learning-rate", rate, *SMALL_FLAGS
+    assert run("train", text, "-o", tmp_path / "m", *options).refused("lower --learning-rate")
+    assert (tmp_path / "m").read_bytes() == b"precious"
+
+
 def test_a_full_disk_stops_the_run_and_leaves_the_old_model(run, tmp_path, text, path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")

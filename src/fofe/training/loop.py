@@ -132,7 +132,7 @@ def fit(
             epochs, within = progress.step / text.steps, progress.step % text.steps
             done = schedule.done(progress)
             losses.append(total / machine.ranks)
-            if abs(done - noted) >= 1 / _LOSS_POINTS:
+            if abs(done - noted) >= 1 / _LOSS_POINTS or done >= 1:
                 progress.losses.append([epochs, math.exp(min(sum(losses) / len(losses), 700))])
                 losses, noted = [], done
 

@@ -209,6 +209,8 @@ class Run:
             raise TrainingError(
                 f"{error}. Train again with a lower --learning-rate.{kept}"
             ) from None
+        except FileError as error:
+            raise FileError(f"{error} Then go on with --resume.") from None
         if stopped_by:
             kept = self._save_unfinished()
             raise Interrupted(
@@ -218,8 +220,10 @@ class Run:
 
     def finish(self) -> StoredModel | None:
         model = self.model(True)
-        if model and not model.is_finite():
-            raise TrainingError("the weights grew too large. Train with a lower --learning-rate.")
+        # Far worse than guessing, on the very text that it was trained on.
+        exploded = any(loss > 100 * len(self.ids) for _, loss in self.training.progress.losses[-1:])
+        if exploded or (model and not model.is_finite()):
+            raise TrainingError("the weights exploded. Train again with a lower --learning-rate.")
         if self.machine.rank == 0:
             if model:
                 model.save(self.output)
