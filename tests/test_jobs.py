@@ -104,6 +104,14 @@ def test_unknown_words_are_charged_in_rescoring(model):
     assert chosen == ["the xyzzy", "the market"]
 
 
+def test_the_unigram_weight_favours_rare_words(model):
+    lists = {"u": [fofe.Hypothesis("today the bal", 0.0), fofe.Hypothesis("today the zop", 0.0)]}
+    chosen = [
+        fofe.rescore(model, lists, fofe.RescoringWeights(unigram_weight=w))["u"] for w in (0, 3)
+    ]
+    assert chosen == ["today the bal", "today the zop"]
+
+
 def test_missing_and_repeated_ids_are_errors_with_their_line(run, tmp_path, path, lists):
     assert run("rescore", path, stdin="a\t1\t0\tx\n\na\t1\t0\ty\n").refused(
         "line 3", "repeats", "line 1"

@@ -130,8 +130,8 @@ class Preset(NamedTuple):
 
 PRESETS = {
     "tiny": Preset(
-        Architecture(48, (96,), (0.0, 0.5, 0.9), gated=True, head_words=128),
-        Recipe(learning_rate=0.03, weight_decay=0.07, batch_tokens=2048, epochs=7, dropout=0.01),
+        Architecture(64, (96,), (0.0, 0.5, 0.9), gated=True, head_words=128),
+        Recipe(learning_rate=0.025, weight_decay=0.12, batch_tokens=2048, epochs=5, dropout=0.01),
     ),
     "small": Preset(
         Architecture(96, (160,), (0.0, 0.5, 0.9), gated=True, head_words=192),

@@ -34,8 +34,9 @@ def _write(path: str | None, lines: list[str]) -> None:
 @click.option("--weights", metavar="FILE", help="Use these saved weights; do not tune.")
 @click.option("--save-weights", metavar="FILE", help="Save the weights as JSON.")
 @click.option("--lm-weight", type=float, help="Of the natural-log probability. Default: 0.3.")
-@click.option("--word-bonus", type=float, help="Added for each word. Default: 0.5.")
+@click.option("--word-bonus", type=float, help="Added for each word. Default: 0.")
 @shared.unknown_penalty
+@click.option("--unigram-weight", type=float, help="Discounts word frequency. Default: 0.")
 @click.option("-o", "--output", metavar="FILE", help="Write the best hypotheses here.")
 @click.option("--format", help="tsv, jsonl, kaldi or espnet; kaldi is never guessed.")
 @click.option("--ac-cost", metavar="FILE", help="Kaldi's acoustic costs.")

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,15 +29,20 @@ Lists = Mapping[str, Sequence[Hypothesis]]  # by utterance id, the recogniser's 
 
 @dataclass(frozen=True)
 class RescoringWeights:
-    """score + lm_weight · ln 10 · (log10 p - unknown_penalty · OOVs) + word_bonus · words"""
+    """A hypothesis ranks by its score + lm_weight · ln 10 · L + word_bonus · words, where
+    L = log10 p - unknown_penalty · OOVs - unigram_weight · log10 p_unigram.
+
+    A recogniser already favours frequent words; the last term stops counting that twice.
+    """
 
     lm_weight: float = 0.3
-    word_bonus: float = 0.5
+    word_bonus: float = 0.0
     unknown_penalty: float = UNKNOWN_PENALTY
+    unigram_weight: float = 0.0
     mix_weight: float | None = None  # of the n-gram model that they were tuned with, if any
 
     def __post_init__(self) -> None:
-        values = self.lm_weight, self.word_bonus, self.unknown_penalty, self.mix_weight or 0
+        values = [value for value in asdict(self).values() if value is not None]
         check(all(map(math.isfinite, values)), "a rescoring weight must be a finite number")
 
     def save(self, path: StrPath) -> None:
@@ -67,6 +73,9 @@ class Candidates:
         self._words = self._spread([len(text.split()) for text, _ in flat])
         self._log_probs = self._spread(table[:, LOG10_PROB] * math.log(10))
         self._unknown = self._spread(table[:, OOV] * math.log(10))
+        ours = model.model if isinstance(model, Mixture) else model
+        unigram = ours.next_log_probs(bos=False).astype(float) * math.log(10)
+        self._unigram = self._spread([unigram[ours._ids(text, False)].sum() for text, _ in flat])
         self._mix_weight = model.weight if isinstance(model, Mixture) else None
 
     def _spread(
@@ -82,6 +91,7 @@ class Candidates:
 
     def choose(self, weights: RescoringWeights) -> NDArray[np.intp]:
         charged = self._log_probs - weights.unknown_penalty * self._unknown
+        charged -= weights.unigram_weight * self._unigram
         totals = self._scores + weights.lm_weight * charged + weights.word_bonus * self._words
         return np.asarray(totals.argmax(axis=1))
 
@@ -113,32 +123,35 @@ class Candidates:
         """A wide grid, then finer ones. The bonus scales with the weight, as the scores may."""
         rows = np.arange(len(errors))
 
-        def weights(point: tuple[float, float, float]) -> RescoringWeights:
-            weight, bonus_per_weight, penalty = point
+        def weights(point: Sequence[float]) -> RescoringWeights:
+            weight, bonus_per_weight, penalty, unigram = point
             return RescoringWeights(
-                round(weight, 5), round(weight * bonus_per_weight, 5), penalty, self._mix_weight
+                round(weight, 5),
+                round(weight * bonus_per_weight, 5),
+                round(max(penalty, 0.0), 5),
+                round(max(unigram, 0.0), 5),
+                self._mix_weight,
             )
 
-        def rate(point: tuple[float, float, float]) -> float:
+        def rate(point: Sequence[float]) -> float:
             return round(float(errors[rows, self.choose(weights(point))].sum()), 9)
 
-        penalties = [UNKNOWN_PENALTY, 2.0, 0.0, 8.0] if self._unknown.any() else [UNKNOWN_PENALTY]
+        # Ties go to the first, so each list starts with its plainest value.
+        unknown = bool(self._unknown.any())
         scales = [0.0, *np.geomspace(0.01, 100, 19).tolist()]
+        penalties = [UNKNOWN_PENALTY, 2.0, 0.0, 8.0][: 4 if unknown else 1]
         best = min(
-            ((w, b, p) for w in scales for b in (0.0, 2.0, -2.0, 4.0, 6.0, 8.0) for p in penalties),
-            key=rate,
+            product(scales, (0.0, 2.0, -2.0, 4.0, -4.0, 7.0), penalties, (0.0, 0.3, 0.6)), key=rate
         )
         for step in (1, 0.4):
-            near = [step * offset for offset in (0, -0.5, 0.5, -1, 1, -1.5, 1.5)]
-            fines = (
-                sorted({max(0.0, best[2] + offset) for offset in (-1, 0, 1)})
-                if len(penalties) > 1
-                else penalties
+            near = [step * offset for offset in (0, -0.5, 0.5, -1, 1)]
+            around = product(
+                [best[0] * 1.5**offset for offset in near],
+                [best[1] + 1.5 * offset for offset in near],
+                [best[2] + 2 * offset for offset in near[: 5 if unknown else 1]],
+                [best[3] + 0.3 * offset for offset in near[:3]],
             )
-            around = [
-                (best[0] * 1.35**i, best[1] + j, p) for i in near for j in near for p in fines
-            ]
-            best = min([best, *around], key=rate)
+            best = min(around, key=rate)
         return weights(best)
 
 
