@@ -8,7 +8,7 @@ import numpy as np
 import onnxruntime
 import pytest
 from conftest import VARIANTS, command, finished
-from corpus import sentences
+from corpus import NOUNS, VERBS, sentences
 
 import fofe
 
@@ -105,11 +105,10 @@ def test_unknown_words_are_charged_in_rescoring(model):
 
 
 def test_the_unigram_weight_favours_rare_words(model):
-    lists = {"u": [fofe.Hypothesis("today the bal", 0.0), fofe.Hypothesis("today the zop", 0.0)]}
-    chosen = [
-        fofe.rescore(model, lists, fofe.RescoringWeights(unigram_weight=w))["u"] for w in (0, 3)
-    ]
-    assert chosen == ["today the bal", "today the zop"]
+    texts = [f"today the {NOUNS[n]} {VERBS[n % len(VERBS)]} a kon again" for n in (0, 60)]
+    lists = {"u": [fofe.Hypothesis(text, 0.0) for text in texts]}
+    weights = (fofe.RescoringWeights(unigram_weight=weight) for weight in (0, 3))
+    assert [fofe.rescore(model, lists, each)["u"] for each in weights] == texts
 
 
 def test_missing_and_repeated_ids_are_errors_with_their_line(run, tmp_path, path, lists):
