@@ -76,7 +76,8 @@ NetworkData network_data(const nb::dict& from) {
 template <class Value>
 auto to_numpy(std::vector<Value>&& values) {
   auto* kept = new std::vector<Value>(std::move(values));
-  nb::capsule owner(kept, [](void* vector) noexcept { delete static_cast<std::vector<Value>*>(vector); });
+  nb::capsule owner(kept,
+                    [](void* vector) noexcept { delete static_cast<std::vector<Value>*>(vector); });
   return nb::ndarray<nb::numpy, Value>(kept->data(), {kept->size()}, owner);
 }
 
@@ -159,7 +160,8 @@ double repeat_product(std::string_view name, nb::handle parts, size_t rows, size
   const Kernels& kernels = kernels_named(name);
   const Buffer<uint8_t> inputs(rows * (weights.depth() + kRowTrailer));
   Buffer<float> out(rows * weights.outputs());
-  for (size_t round = 0; round < rounds; ++round) weights.multiply(kernels, inputs.data(), rows, out.data());
+  for (size_t round = 0; round < rounds; ++round)
+    weights.multiply(kernels, inputs.data(), rows, out.data());
   return double(rounds) * rows * weights.outputs() * weights.depth();
 }
 
@@ -172,16 +174,21 @@ NB_MODULE(_native, module) {
     for (auto kernels = usable_kernels(); *kernels; ++kernels) names.push_back((*kernels)->name);
     return names;
   });
-  module.def("spin", [](std::string_view name, size_t rounds) { return kernels_named(name).spin(rounds); });
+  module.def("spin",
+             [](std::string_view name, size_t rounds) { return kernels_named(name).spin(rounds); });
   module.def("repeat_product", repeat_product);
 
   nb::class_<Scorer>(module, "Engine")
       .def("__init__",
-           [](Scorer* self, const nb::bytes& spellings, const nb::dict& data, std::string_view name) {
-             new (self) Scorer({spellings.c_str(), spellings.size()}, network_data(data), kernels_named(name));
+           [](Scorer* self, const nb::bytes& spellings, const nb::dict& data,
+              std::string_view name) {
+             new (self) Scorer({spellings.c_str(), spellings.size()}, network_data(data),
+                               kernels_named(name));
            })
       .def("start_state",
-           [](const Scorer& self) { return nb::bytes(self.network.start_state(), self.network.state_bytes()); })
+           [](const Scorer& self) {
+             return nb::bytes(self.network.start_state(), self.network.state_bytes());
+           })
       .def("score",
            [](const Scorer& self, std::string_view text, bool bos, bool eos) {
              nb::gil_scoped_release released;

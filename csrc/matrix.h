@@ -34,7 +34,9 @@ struct CacheAligned {
 #endif
     return static_cast<Value*>(memory);
   }
-  void deallocate(Value* memory, size_t n) { ::operator delete(memory, std::align_val_t(alignment(n))); }
+  void deallocate(Value* memory, size_t n) {
+    ::operator delete(memory, std::align_val_t(alignment(n)));
+  }
   static size_t alignment(size_t n) { return n * sizeof(Value) < 1 << 19 ? 64 : 1 << 21; }
   bool operator==(const CacheAligned&) const { return true; }
   bool operator!=(const CacheAligned&) const { return false; }

@@ -39,13 +39,27 @@ struct Network::Scratch {
 };
 
 Network::Network(const NetworkData& data, const Kernels& kernels)
-    : kernels_(kernels), fold_(data.fold), projection_(data.projection), head_(data.head),
-      tail_(data.tail), cache_gate_(data.cache_gate), layers_(data.layers.begin(), data.layers.end()),
+    : kernels_(kernels),
+      fold_(data.fold),
+      projection_(data.projection),
+      head_(data.head),
+      tail_(data.tail),
+      cache_gate_(data.cache_gate),
+      layers_(data.layers.begin(), data.layers.end()),
       layer_decays_(data.layer_decays),
-      first_bias_(data.first_bias.begin(), data.first_bias.end()), factors_(data.factors),
-      true_widths_(data.true_widths), unigram_(data.unigram), cache_decay_(data.cache_decay), cache_weights_(data.cache_weights),
-      order_(data.order), head_words_(data.head_words), class_size_(data.class_size),
-      gated_(data.gated), residual_(data.residual), document_(data.document), tag_(data.tag) {
+      first_bias_(data.first_bias.begin(), data.first_bias.end()),
+      factors_(data.factors),
+      true_widths_(data.true_widths),
+      unigram_(data.unigram),
+      cache_decay_(data.cache_decay),
+      cache_weights_(data.cache_weights),
+      order_(data.order),
+      head_words_(data.head_words),
+      class_size_(data.class_size),
+      gated_(data.gated),
+      residual_(data.residual),
+      document_(data.document),
+      tag_(data.tag) {
   check_shapes(data);
   embedding_.assign(data.embedding.weights, data.embedding.weights + words() * fold_.depth());
   embedding_scales_.assign(data.embedding.scales, data.embedding.scales + words());
@@ -54,7 +68,8 @@ Network::Network(const NetworkData& data, const Kernels& kernels)
   for (const Matrix& layer : layers_) widest_ = std::max(widest_, layer.outputs());
   block_ = std::clamp<size_t>((1 << 20) / widest_, 1, kMaxBlock);
 
-  const size_t codes = std::count_if(factors_.begin(), factors_.end(), [](float f) { return f > 0; });
+  const size_t codes =
+      std::count_if(factors_.begin(), factors_.end(), [](float f) { return f > 0; });
   remembered_ = std::max(order_ - 1, cache_decay_.size());
   codes_offset_ = (sizeof(StateHeader) + head_.depth() + kRowTrailer + 63) / 64 * 64;
   latest_offset_ = layer_codes_offset_ = codes_offset_ + codes * first_bias_.size() * sizeof(float);
@@ -96,12 +111,14 @@ void Network::check_shapes(const NetworkData& data) const {
               class_size_ <= Matrix::kMaxDepth,
           "the output's layout is out of range");
   const size_t classes = (words() - head_words_ + class_size_ - 1) / class_size_;
-  require(head_.depth() == width && head_.outputs() >= head_words_ + classes, "the head is too small");
+  require(head_.depth() == width && head_.outputs() >= head_words_ + classes,
+          "the head is too small");
   require(tail_.outputs() == classes * class_size_ && (!classes || tail_.depth() == width),
           "the classes do not fit the vocabulary");
-  require(cache_decay_.empty() || (cache_gate_.outputs() == kPanel && cache_gate_.depth() == width &&
-                                   cache_weights_.size() == words()),
-          "the cache does not fit the model");
+  require(
+      cache_decay_.empty() || (cache_gate_.outputs() == kPanel && cache_gate_.depth() == width &&
+                               cache_weights_.size() == words()),
+      "the cache does not fit the model");
 }
 
 Network::Scratch& Network::scratch() const {
@@ -117,14 +134,16 @@ Network::Scratch& Network::scratch() const {
 void Network::fold_frequent_words(size_t budget) {
   std::vector<WordId> ids(words());
   std::iota(ids.begin(), ids.end(), 0);
-  std::stable_sort(ids.begin(), ids.end(), [&](WordId a, WordId b) { return unigram_[a] > unigram_[b]; });
+  std::stable_sort(ids.begin(), ids.end(),
+                   [&](WordId a, WordId b) { return unigram_[a] > unigram_[b]; });
   ids.resize(std::min(words(), budget / folded_word_bytes_));
   folded_.resize(ids.size() * folded_word_bytes_);
   folded_slot_.assign(words(), kNotFolded);
   for (size_t slot = 0; slot < ids.size(); ++slot) folded_slot_[ids[slot]] = uint32_t(slot);
   constexpr size_t kAtOnce = 30;
   for (size_t slot = 0; slot < ids.size(); slot += kAtOnce)
-    fold(&ids[slot], std::min(kAtOnce, ids.size() - slot), scratch(), &folded_[slot * folded_word_bytes_]);
+    fold(&ids[slot], std::min(kAtOnce, ids.size() - slot), scratch(),
+         &folded_[slot * folded_word_bytes_]);
 }
 
 // W e for each word: one quantised row per lag and factor.
@@ -135,13 +154,15 @@ void Network::fold(const WordId* ids, size_t count, Scratch& s, uint8_t* out) co
   for (size_t i = 0; i < count; ++i) {
     const int8_t* vector = &embedding_[ids[i] * depth];
     const float scale = embedding_scales_[ids[i]];
-    std::transform(vector, vector + depth, s.folded_sums.begin(), [=](int8_t q) { return q * scale; });
+    std::transform(vector, vector + depth, s.folded_sums.begin(),
+                   [=](int8_t q) { return q * scale; });
     kernels_.quantize(s.folded_sums.data(), depth, kActivationLevels,
                       &s.folded_inputs[i * (depth + kRowTrailer)]);
   }
   fold_.multiply(kernels_, s.folded_inputs.data(), count, s.folded_sums.data());
   for (size_t row = 0; row < count * order_ * factors_.size(); ++row)
-    kernels_.quantize(&s.folded_sums[row * width], width, kFoldedLevels, out + row * (width + kRowTrailer));
+    kernels_.quantize(&s.folded_sums[row * width], width, kFoldedLevels,
+                      out + row * (width + kRowTrailer));
 }
 
 void Network::write_empty_state(uint8_t* state) const {
@@ -207,7 +228,8 @@ float Network::finish_score(float bits, const uint8_t* output, WordId word, floa
   if (word >= head_words_) {
     const size_t first = (head_entry(word) - head_words_) * class_size_;
     tail_.multiply_part(kernels_, first, class_size_, output, s.members.data());
-    bits += s.members[word - head_words_ - first] - kernels_.log2_sum_exp2(s.members.data(), class_size_);
+    bits += s.members[word - head_words_ - first] -
+            kernels_.log2_sum_exp2(s.members.data(), class_size_);
   }
   return kLog10Of2 * mix_with_cache(bits, gate, cached);
 }
@@ -255,7 +277,8 @@ void Network::advance(uint8_t* state, const WordId* ids, size_t count, size_t pr
   if (projection_.outputs()) {
     projection_.multiply(kernels_, row(0), count, sums);
     width = projection_.outputs();
-    for (size_t t = 0; t < count; ++t) kernels_.quantize(sums + t * width, width, kActivationLevels, row(t));
+    for (size_t t = 0; t < count; ++t)
+      kernels_.quantize(sums + t * width, width, kActivationLevels, row(t));
   }
 
   head_.multiply(kernels_, row(0), count, sums);
@@ -301,7 +324,8 @@ void Network::distribution(const uint8_t* state, float* out) const {
   Scratch& s = scratch();
   const uint8_t* output = state + sizeof(StateHeader);
   head_.multiply(kernels_, output, 1, s.sums.data());
-  for (size_t word = 0; word < head_words_; ++word) out[word] = s.sums[word] - header(state).normalizer;
+  for (size_t word = 0; word < head_words_; ++word)
+    out[word] = s.sums[word] - header(state).normalizer;
   for (size_t first = head_words_; first < words(); first += class_size_) {
     tail_.multiply_part(kernels_, first - head_words_, class_size_, output, s.members.data());
     const float bits = s.sums[head_entry(WordId(first))] - header(state).normalizer;
@@ -314,8 +338,9 @@ void Network::distribution(const uint8_t* state, float* out) const {
   for (size_t age = 0; age < std::min<size_t>(cache_decay_.size(), header(state).words); ++age)
     if (!cached[latest[age]]) cached[latest[age]] = cache_probability(state, latest[age]);
   for (size_t word = 0; word < words(); ++word)
-    out[word] = kLog10Of2 * (cached.empty() ? out[word]
-                                            : mix_with_cache(out[word], header(state).gate, cached[word]));
+    out[word] =
+        kLog10Of2 *
+        (cached.empty() ? out[word] : mix_with_cache(out[word], header(state).gate, cached[word]));
 }
 
 }  // namespace fofe

@@ -11,14 +11,14 @@ namespace fofe {
 
 // Widths are padded to panels. Scores of the head and the tail are in bits.
 struct NetworkData {
-  MatrixData embedding;            // one output per word
-  MatrixData fold;                 // (order × factors × first layer's outputs, embedding)
+  MatrixData embedding;  // one output per word
+  MatrixData fold;       // (order × factors × first layer's outputs, embedding)
   std::vector<float> first_bias;
-  std::vector<MatrixData> layers;  // the hidden layers after the first
+  std::vector<MatrixData> layers;                // the hidden layers after the first
   std::vector<std::vector<float>> layer_decays;  // of each: none, or its factors, then their scales
-  MatrixData projection;           // may be empty
+  MatrixData projection;                         // may be empty
   MatrixData head, tail;
-  MatrixData cache_gate;           // empty unless the model has a word cache
+  MatrixData cache_gate;  // empty unless the model has a word cache
   std::vector<float> factors;
   std::vector<float> true_widths;    // of each hidden layer, if their outputs are normalised
   std::vector<float> unigram;        // per word, log2
@@ -26,8 +26,8 @@ struct NetworkData {
   std::vector<float> cache_weights;  // per word
   size_t order = 1, head_words = 0, class_size = 0;
   bool gated = false, residual = false;
-  bool document = false;  // whether context outlives </s>
-  uint32_t tag = 0;       // tells this model's states from another's
+  bool document = false;    // whether context outlives </s>
+  uint32_t tag = 0;         // tells this model's states from another's
   size_t folded_bytes = 0;  // budget of the folded table; rarer words are folded when met
 };
 
@@ -78,7 +78,8 @@ class Network {
   std::vector<Matrix> layers_;
   std::vector<std::vector<float>> layer_decays_;
   Buffer<float> first_bias_;
-  std::vector<float> factors_, true_widths_, unigram_, cache_decay_, cache_weights_, embedding_scales_;
+  std::vector<float> factors_, true_widths_, unigram_, cache_decay_, cache_weights_,
+      embedding_scales_;
   std::vector<int8_t> embedding_;
   size_t order_, head_words_, class_size_;
   bool gated_, residual_, document_;

@@ -39,7 +39,8 @@ class Scorer {
     do {
       size_t count = 0;
       for (; !word.empty() && count < kAtOnce; word = words.next())
-        if (const WordId id = vocabulary.find(word, words.end()); id != kStart) last = ids[count++] = id;
+        if (const WordId id = vocabulary.find(word, words.end()); id != kStart)
+          last = ids[count++] = id;
       if (word.empty() && eos && last != kEnd) ids[count++] = kEnd;
       network.run(state.data(), ids, count, !word.empty(), log10_probs);
       for (size_t i = 0; i < count; ++i) {

@@ -32,10 +32,12 @@ inline Floats to_floats(Ints x) { return __builtin_convertvector(x, Floats); }
 template <size_t Step>
 inline Floats swap_lanes(Floats x) {
   Ints index;
-  FOFE_UNROLL for (size_t lane = 0; lane < kLanes; ++lane) index[lane] = int32_t(lane ^ Step);
+  FOFE_UNROLL
+  for (size_t lane = 0; lane < kLanes; ++lane) index[lane] = int32_t(lane ^ Step);
 #ifdef __clang__
   Floats swapped;
-  FOFE_UNROLL for (size_t lane = 0; lane < kLanes; ++lane) swapped[lane] = x[index[lane]];
+  FOFE_UNROLL
+  for (size_t lane = 0; lane < kLanes; ++lane) swapped[lane] = x[index[lane]];
   return swapped;
 #else
   return __builtin_shuffle(x, index);
@@ -79,16 +81,21 @@ inline void tile(const int8_t* panels, size_t depth, const uint8_t* rows, float*
   Ints sums[Rows][Vectors] = {};
   for (size_t k = 0; k < depth; k += 4) {
     Ints weights[Vectors];
-    FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) weights[v] = load<Ints>(start(v) + kPanel * k);
-    FOFE_UNROLL for (size_t r = 0; r < Rows; ++r) {
+    FOFE_UNROLL
+    for (size_t v = 0; v < Vectors; ++v) weights[v] = load<Ints>(start(v) + kPanel * k);
+    FOFE_UNROLL
+    for (size_t r = 0; r < Rows; ++r) {
       const Ints inputs = load<int32_t>(rows + r * row_bytes + k) + Ints{};
-      FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) sums[r][v] = dot(sums[r][v], inputs, weights[v]);
+      FOFE_UNROLL
+      for (size_t v = 0; v < Vectors; ++v) sums[r][v] = dot(sums[r][v], inputs, weights[v]);
     }
   }
-  FOFE_UNROLL for (size_t r = 0; r < Rows; ++r) {
+  FOFE_UNROLL
+  for (size_t r = 0; r < Rows; ++r) {
     const Floats scale = splat(load<float>(rows + r * row_bytes + depth));
     const Floats low = splat(load<float>(rows + r * row_bytes + depth + sizeof(float)));
-    FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) {
+    FOFE_UNROLL
+    for (size_t v = 0; v < Vectors; ++v) {
       const int8_t* terms = start(v) + kPanel * depth;
       const Floats offset = fused(low, load<Floats>(terms + 64), load<Floats>(terms + 128));
       store(out + r * width + v * kLanes,
@@ -117,7 +124,8 @@ void all_panels(const int8_t* panels, size_t count, size_t depth, const uint8_t*
   }
   if constexpr (step > 1)
     if (count)
-      all_panels<Rows, Vectors - kVectorsPerPanel>(panels, count, depth, rows, row_count, out, width);
+      all_panels<Rows, Vectors - kVectorsPerPanel>(panels, count, depth, rows, row_count, out,
+                                                   width);
 }
 
 void multiply(const int8_t* panels, size_t count, size_t depth, const uint8_t* rows,
@@ -132,26 +140,31 @@ template <size_t Vectors>
 inline void forget_part(const Inputs& in, size_t at, float* code, float* out) {
   const size_t n = in.width;
   Floats sums[Vectors], x[Vectors];
-  FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) sums[v] = load<Floats>(in.bias + at + v * kLanes);
+  FOFE_UNROLL
+  for (size_t v = 0; v < Vectors; ++v) sums[v] = load<Floats>(in.bias + at + v * kLanes);
   for (size_t k = 0; k < in.factor_count; ++k) {
     const auto input = [&](size_t lag, size_t v) {
       const uint8_t* row = in.rows[lag] + k * (n + kRowTrailer);
       return fused(to_floats(widen(row + at + v * kLanes)), splat(load<float>(row + n)),
                    splat(load<float>(row + n + sizeof(float))));
     };
-    FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) x[v] = input(0, v);
-    for (size_t lag = 1; lag < in.lags; ++lag)
-      FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) x[v] += input(lag, v);
+    FOFE_UNROLL
+    for (size_t v = 0; v < Vectors; ++v) x[v] = input(0, v);
+    for (size_t lag = 1; lag < in.lags; ++lag) FOFE_UNROLL
+    for (size_t v = 0; v < Vectors; ++v) x[v] += input(lag, v);
     if (const float factor = in.factors[k]; factor > 0) {
-      FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) {
+      FOFE_UNROLL
+      for (size_t v = 0; v < Vectors; ++v) {
         x[v] = fused(splat(factor), load<Floats>(code + at + v * kLanes), x[v]);
         store(code + at + v * kLanes, x[v]);
       }
       code += n;
     }
-    FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) sums[v] += x[v];
+    FOFE_UNROLL
+    for (size_t v = 0; v < Vectors; ++v) sums[v] += x[v];
   }
-  FOFE_UNROLL for (size_t v = 0; v < Vectors; ++v) store(out + at + v * kLanes, sums[v]);
+  FOFE_UNROLL
+  for (size_t v = 0; v < Vectors; ++v) store(out + at + v * kLanes, sums[v]);
 }
 
 void forget(const Inputs& given, float* codes, float* out) {
@@ -168,22 +181,22 @@ inline float total(Floats (&sums)[kVectorsPerPanel]) {
   return reduce(sums[0], [](Floats a, Floats b) { return a + b; })[0];
 }
 
-float activate(const float* x, size_t n, bool gated, float* code, const float* decay,
-               bool residual, float* out) {
+float activate(const float* x, size_t n, bool gated, float* code, const float* decay, bool residual,
+               float* out) {
   Floats squares[kVectorsPerPanel] = {};
-  for (size_t panel = 0; panel < n; panel += kPanel)
-    FOFE_UNROLL for (size_t v = 0; v < kVectorsPerPanel; ++v) {
-      const size_t i = panel + v * kLanes;
-      Floats y = larger(load<Floats>(x + i), Floats{});
-      if (gated) y *= load<Floats>(x + n + i);
-      if (code) {
-        y = fused(load<Floats>(decay + i), load<Floats>(code + i), y * load<Floats>(decay + n + i));
-        store(code + i, y);
-      }
-      if (residual) y += load<Floats>(out + i);
-      store(out + i, y);
-      squares[v] = fused(y, y, squares[v]);
+  for (size_t panel = 0; panel < n; panel += kPanel) FOFE_UNROLL
+  for (size_t v = 0; v < kVectorsPerPanel; ++v) {
+    const size_t i = panel + v * kLanes;
+    Floats y = larger(load<Floats>(x + i), Floats{});
+    if (gated) y *= load<Floats>(x + n + i);
+    if (code) {
+      y = fused(load<Floats>(decay + i), load<Floats>(code + i), y * load<Floats>(decay + n + i));
+      store(code + i, y);
     }
+    if (residual) y += load<Floats>(out + i);
+    store(out + i, y);
+    squares[v] = fused(y, y, squares[v]);
+  }
   return total(squares);
 }
 
@@ -208,15 +221,16 @@ inline float log2_positive(float x) {
 
 inline float sum_exp2(const float* x, size_t n, float shift) {
   Floats sums[kVectorsPerPanel] = {};
-  for (size_t i = 0; i < n; i += kPanel)
-    FOFE_UNROLL for (size_t v = 0; v < kVectorsPerPanel; ++v)
-      sums[v] += clamped_exp2(load<Floats>(x + i + v * kLanes) - shift);
+  for (size_t i = 0; i < n; i += kPanel) FOFE_UNROLL
+  for (size_t v = 0; v < kVectorsPerPanel; ++v)
+    sums[v] += clamped_exp2(load<Floats>(x + i + v * kLanes) - shift);
   return total(sums);
 }
 
 float log2_sum_exp2(const float* x, size_t n) {
   // A sum in this range shows that no term that matters was clamped, so no maximum is needed.
-  if (const float sum = sum_exp2(x, n, 0); sum > 0x1p-50f && sum < 0x1p99f) return log2_positive(sum);
+  if (const float sum = sum_exp2(x, n, 0); sum > 0x1p-50f && sum < 0x1p99f)
+    return log2_positive(sum);
   float top = x[0];
   for (size_t i = 1; i < n; ++i) top = x[i] > top ? x[i] : top;
   return top + log2_positive(sum_exp2(x, n, top));
@@ -226,11 +240,11 @@ double spin(size_t rounds) {
   constexpr size_t kSums = 12;
   volatile int32_t unknown = 0x01020304;
   Ints sums[kSums] = {}, weights = unknown + Ints{}, inputs = weights;
-  for (size_t round = 0; round < rounds; ++round)
-    FOFE_UNROLL for (size_t i = 0; i < kSums; ++i) {
-      FOFE_OPAQUE(inputs);  // or the compiler would multiply once
-      sums[i] = dot(sums[i], inputs, weights);
-    }
+  for (size_t round = 0; round < rounds; ++round) FOFE_UNROLL
+  for (size_t i = 0; i < kSums; ++i) {
+    FOFE_OPAQUE(inputs);  // or the compiler would multiply once
+    sums[i] = dot(sums[i], inputs, weights);
+  }
   for (size_t i = 0; i < kSums; ++i) unknown = sums[i][0];
   return double(rounds) * kSums * sizeof(Ints);
 }

@@ -31,8 +31,9 @@ inline Ints widen(const uint8_t* bytes) {
 
 inline void narrow(uint8_t* bytes, Ints x) {
   const __m256i low = _mm256_shuffle_epi8(__m256i(x), _mm256_set1_epi32(0x0c080400));
-  _mm_storel_epi64(reinterpret_cast<__m128i*>(bytes),
-                   _mm_unpacklo_epi32(_mm256_castsi256_si128(low), _mm256_extracti128_si256(low, 1)));
+  _mm_storel_epi64(
+      reinterpret_cast<__m128i*>(bytes),
+      _mm_unpacklo_epi32(_mm256_castsi256_si128(low), _mm256_extracti128_si256(low, 1)));
 }
 
 }  // namespace

@@ -30,7 +30,8 @@ inline Ints widen(const uint8_t* bytes) {
 
 inline void narrow(uint8_t* bytes, Ints x) {
   const uint16x4_t halves = vmovn_u32(uint32x4_t(x));
-  const uint32_t four = vget_lane_u32(vreinterpret_u32_u8(vmovn_u16(vcombine_u16(halves, halves))), 0);
+  const uint32_t four =
+      vget_lane_u32(vreinterpret_u32_u8(vmovn_u16(vcombine_u16(halves, halves))), 0);
   __builtin_memcpy(bytes, &four, sizeof four);
 }
 

@@ -24,7 +24,8 @@ MatrixData matrix(size_t outputs, size_t depth) {
   auto& weights = kept_weights.emplace_back(outputs * depth);
   for (int8_t& weight : weights) weight = int8_t(int(draws() % 255) - 127);
   const auto& scales = kept_floats.emplace_back(floats(outputs, 0.001f, 0.004f));
-  return {weights.data(), scales.data(), kept_floats.emplace_back(floats(outputs, -1, 1)).data(), outputs, depth};
+  return {weights.data(), scales.data(), kept_floats.emplace_back(floats(outputs, -1, 1)).data(),
+          outputs, depth};
 }
 
 }  // namespace
@@ -65,6 +66,7 @@ int main() {
       digest = digest * 1000003 + bits;
       total += score;
     }
-    std::printf("%s %016llx %.4f\n", (*kernels)->name, static_cast<unsigned long long>(digest), total);
+    std::printf("%s %016llx %.4f\n", (*kernels)->name, static_cast<unsigned long long>(digest),
+                total);
   }
 }

@@ -12,7 +12,7 @@ from fofe.files import check_writable
 
 log = logging.getLogger("fofe")
 
-_DEMO_EPOCHS = 2
+_DEMO_EPOCHS = 3
 
 
 @click.command()
