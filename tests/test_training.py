@@ -53,6 +53,26 @@ def test_any_text_trains_with_any_preset(tmp_path, preset, lines):
     assert -20 < model.score(lines[0]) < 0
 
 
+def test_defaults_suit_the_text():
+    recipe = PRESETS["small"].recipe
+    usual, scarce, large = (
+        recipe.suited_to(*size) for size in ((10**6, 10**4), (30_000, 8000), (10**8, 10**5))
+    )
+    assert usual == recipe and large.epochs == 1 and large.weight_decay < usual.weight_decay
+    assert scarce.dropout > 4 * usual.dropout and scarce.epochs < usual.epochs
+
+
+def test_four_lines_are_learned_by_heart(tmp_path):
+    lines = ["the cat sat down", "a dog ran off", "my bird flew away", "our fish swam by"]
+    model = fofe.train(lines, tmp_path / "m", preset="tiny", threads=1, quiet=True)
+    assert [model.suggest(line.rsplit(" ", 1)[0], 1)[0][0] for line in lines] == [
+        "down",
+        "off",
+        "away",
+        "by",
+    ]
+
+
 def test_training_in_bfloat16(tmp_path, text, monkeypatch):
     single = fofe.train(text, tmp_path / "single", context="document", **QUICK)
     monkeypatch.setenv("FOFE_PRECISION", "bfloat16")

@@ -12,6 +12,7 @@ MAX_WIDTH = 8192
 MAX_LAYERS = MAX_FACTORS = MAX_ORDER = 16
 MAX_FIRST_LAYER = 1 << 19  # order × factors × width
 LEAST_CODE_SCALE = 0.1  # √(1 - α²) would silence a code at α = 1
+TOY_TOKENS = 2000  # a shorter text has nothing to hold out, and can only be learned by heart
 
 Settings = TypeVar("Settings", "Architecture", "Recipe")
 
@@ -100,19 +101,25 @@ class Recipe:
         check_count("--batch-tokens", self.batch_tokens, 1, 1 << 20)
         check_count("--epochs", self.epochs, 1, 100_000)
 
-    def suited_to(self, tokens: int) -> "Recipe":
-        """More text wants fewer epochs, larger batches and less decay. SGD is left as it is."""
+    def suited_to(self, tokens: int, words: int) -> "Recipe":
+        """Adapt to a text of `tokens`, from which `words` vectors must be learned. Not for SGD.
+
+        More text wants fewer epochs, larger batches and less decay. Few tokens for each word want
+        fewer epochs too, and much more regularisation, unless the text is a mere toy.
+        """
         if self.optimizer == "sgd":
             return self
         millions = tokens / 1e6
+        scarcity = min(max(90 * words / tokens, 1), 30) if tokens >= TOY_TOKENS else 1
         batch = self.batch_tokens * 2 ** round(math.log2(millions) / 2)
         batch = int(min(max(batch, 64), 2 * self.batch_tokens))
-        epochs = max(1, round(self.epochs / max(1.0, millions) ** 0.6))
+        epochs = max(1, round(self.epochs / max(1.0, millions) ** 0.6 / scarcity**0.2))
         return replace(
             self,
             batch_tokens=batch,
             epochs=max(epochs, min(60, math.ceil(60 * batch / tokens))),  # 60 steps, at least
-            weight_decay=self.weight_decay / min(max(millions, 0.25), 100) ** 0.6,
+            weight_decay=self.weight_decay * scarcity**0.4 / min(max(millions, 0.25), 100) ** 0.6,
+            dropout=min(self.dropout + 0.09 * math.log2(scarcity), 0.5),
         )
 
 

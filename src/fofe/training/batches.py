@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.settings import CACHE_FACTOR, CACHE_WORDS
+from fofe.settings import CACHE_FACTOR, CACHE_WORDS, TOY_TOKENS
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 from fofe.training.store import PIECE, Store
 
 _UNITS_PER_SHARD = 1 << 18  # shuffled at once, which bounds memory
 _LOOKBACK = 512  # tokens of context before a batch that starts in mid-sentence or mid-document
-_LEAST_TO_HOLD_OUT = 2000  # tokens
 _MOST_HELD_OUT = 50_000
 _RARE_ONE_IN = 4
 
@@ -40,7 +39,7 @@ def cache_weights(unigram: NDArray[np.float32]) -> NDArray[np.float32]:
 def hold_out(store: Store, document: bool) -> Callable[[Ids], NDArray[np.bool_]] | None:
     """Picks short runs of units from all over the text; None if it is too small to spare any."""
     units = len(store) // PIECE if document else len(store.cuts)
-    if len(store) < _LEAST_TO_HOLD_OUT or units < 20:
+    if len(store) < TOY_TOKENS or units < 20:
         return None
     period = min(units, max(20, len(store) // _MOST_HELD_OUT))
     run = max(1, min(8, units // (20 * period)))
@@ -108,10 +107,8 @@ class Batches:
     def _words(self, positions: Ids, epoch: int) -> Ids:
         words = self._ids[self._store.tokens[positions]]
         if self._rare is not None:
-            words[
-                self._rare[words]
-                & ((positions * 40503 >> 7) % _RARE_ONE_IN == epoch % _RARE_ONE_IN)
-            ] = UNKNOWN_ID
+            its_turn = (positions * 40503 >> 7) % _RARE_ONE_IN == epoch % _RARE_ONE_IN
+            words[self._rare[words] & its_turn] = UNKNOWN_ID
         return words
 
     def _document_starts(self, positions: Ids) -> Ids:

@@ -37,8 +37,9 @@ class Plan:
             check(0 < self.minutes < 1e9, f"--minutes must be above 0; got {self.minutes}")
             check(self.chosen.get("epochs") is None, "give --epochs or --minutes, not both")
 
-    def recipe_for(self, tokens: int) -> Recipe:
-        recipe = overridden(self.recipe.suited_to(tokens), self.chosen)
+    def recipe_for(self, tokens: int, words: int) -> Recipe:
+        new_words = words - (self.init.layout.words if self.init else 0)
+        recipe = overridden(self.recipe.suited_to(tokens, new_words), self.chosen)
         if self.minutes is None:
             return recipe
         return overridden(

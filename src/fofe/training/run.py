@@ -54,7 +54,7 @@ class Run:
     machine: Machine
 
     def __post_init__(self) -> None:
-        self.recipe = self.plan.recipe_for(len(self.store))
+        self.recipe = self.plan.recipe_for(len(self.store), len(self.store.vocabulary))
         self.checkpoint = checkpoint_path(self.output)
         self.identity = self.plan.settings(self.recipe) | {
             "training text": self._fingerprint(self.store),
@@ -112,18 +112,21 @@ class Run:
 
     def _batches(self) -> tuple[Batches, Batches]:
         keep = held = None
+        rare, valid_ids = self._rare_words(), self.ids
         if self.valid_store:
             if (stride := -(-len(self.valid_store) // _MOST_VALIDATION)) > 1:
                 held = lambda unit: unit // 16 % stride == 0  # noqa: E731
         elif held := hold_out(self.store, self.cache is not None):
             keep = lambda unit: ~held(unit)  # noqa: E731
+            if rare is not None:  # a held-out word that occurs once is one that training never sees
+                valid_ids = np.where(rare[self.ids], UNKNOWN_ID, self.ids)
         else:
             log.info("too little text to hold any out; validating on the training text")
         valid = Batches(
-            self.valid_store or self.store, self.ids, _EVALUATION_BATCH, held, cache=self.cache
+            self.valid_store or self.store, valid_ids, _EVALUATION_BATCH, held, cache=self.cache
         )
         size, seed = self.recipe.batch_tokens, self.plan.seed
-        text = Batches(self.store, self.ids, size, keep, seed, self.cache, self._rare_words())
+        text = Batches(self.store, self.ids, size, keep, seed, self.cache, rare)
         check(
             min(size, text.tokens) >= 2 * self.machine.ranks or self.machine.ranks == 1,
             "a batch is too small to share among the ranks. Raise --batch-tokens, or use fewer.",
