@@ -37,12 +37,12 @@ def main() -> None:
     ]
     texts = [[" ".join(words) for words in kind] for kind in (real, shuffled, unknown)]
 
-    scores = {
-        "`fofe filter`": [fofe.Filter(arguments.model).scores(lines) for lines in texts],
-        "… with `--unknown-penalty 0`": [
-            fofe.Filter(arguments.model, None, 0).scores(lines) for lines in texts
-        ],
+    filters = {
+        "`fofe filter`": fofe.Filter(arguments.model),
+        "… with `--unigram-weight 0.5`": fofe.Filter(arguments.model, unigram_weight=0.5),
+        "… with `--unknown-penalty 0`": fofe.Filter(arguments.model, unknown_penalty=0),
     }
+    scores = {name: [each.scores(lines) for lines in texts] for name, each in filters.items()}
     if arguments.ngram:
         ngram = open_ngram(arguments.ngram)
         scores["KenLM 5-gram"] = [

@@ -145,6 +145,15 @@ def test_filtering_passes_kept_lines_through_unchanged(run, path):
     assert run("filter", path, stdin="a").refused("--keep")
 
 
+def test_the_unigram_weight_forgives_rare_words_in_filtering(run, path, model):
+    line = "today the zop"
+    unigram = sum(model.score(word, bos=False, eos=False) for word in line.split())
+    scored = run("filter", path, "--annotate", "--unigram-weight", 0.5, stdin=line).ok
+    assert float(scored.split()[0]) == pytest.approx(
+        10 ** ((unigram / 2 - model.score(line)) / 4), rel=1e-4
+    )
+
+
 def test_filtering_documents(run, path, model):
     records = [f'{{"n": 1.50, "text": "{GOOD}\\n{GOOD}", "é": "}}"}} \n', f'{{"text":"{BAD}"}}\n']
     assert (

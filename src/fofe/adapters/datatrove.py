@@ -29,6 +29,7 @@ class FofeFilter(_Base):
         *,
         against: StrPath | None = None,
         unknown_penalty: float = UNKNOWN_PENALTY,
+        unigram_weight: float = 0.0,
         split_sentences: bool = False,
         exclusion_writer: Any = None,
         batch_size: int = 256,
@@ -36,11 +37,11 @@ class FofeFilter(_Base):
         super().__init__(exclusion_writer, batch_size)
         self.model, self.against = os.path.abspath(model), against and os.path.abspath(against)
         self.threshold, self.unknown_penalty = threshold, unknown_penalty
-        self.split_sentences = split_sentences
+        self.unigram_weight, self.split_sentences = unigram_weight, split_sentences
 
     @cached_property
     def _filter(self) -> Filter:
-        return Filter(self.model, self.against, self.unknown_penalty, threads=1)
+        return Filter(self.model, self.against, self.unknown_penalty, 1, self.unigram_weight)
 
     def filter_batch(self, batch: list[Any]) -> list[bool]:
         scores = self._filter.scores([document.text for document in batch], self.split_sentences)

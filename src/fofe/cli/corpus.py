@@ -27,6 +27,7 @@ log = logging.getLogger("fofe")
 @click.option("--max-difference", type=float, help="With --against; log10 per token. Default: 0.")
 @shared.flag("--annotate", help="Add the score to each record.")
 @shared.unknown_penalty
+@click.option("--unigram-weight", default=0.0, help="Forgive this share of the cost of rare words.")
 @shared.lowercase
 @shared.threads
 @shared.reading
@@ -39,6 +40,7 @@ def filter_corpus(
     max_difference: float | None,
     annotate: bool,
     unknown_penalty: float | None,
+    unigram_weight: float,
     lowercase: bool,
     threads: int | None,
     reading: Reading,
@@ -59,7 +61,7 @@ def filter_corpus(
     opened = Model(model, lowercase=lowercase)
     general = None if against is None else Model(against, lowercase=lowercase)
     penalty = UNKNOWN_PENALTY if unknown_penalty is None else unknown_penalty
-    scorer = jobs.Filter(opened, general, penalty, threads)
+    scorer = jobs.Filter(opened, general, penalty, threads, unigram_weight)
     seen = kept = 0
 
     def counted() -> Iterator[list[Record]]:

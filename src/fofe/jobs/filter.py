@@ -14,7 +14,7 @@ from fofe.errors import check
 from fofe.files import StrPath
 from fofe.scoring.engine import LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
 from fofe.scoring.model import Model, as_model
-from fofe.scoring.tally import UNKNOWN_PENALTY, charged
+from fofe.scoring.tally import UNKNOWN_PENALTY
 from fofe.text.reader import Record, is_blank, parse_object, sentences_of
 
 
@@ -23,7 +23,8 @@ class Filter:
 
     With one model it is the perplexity. With `against`, a model of general text, it is Moore and
     Lewis's cross-entropy difference, in log10 per token. Each word that `model` does not know costs
-    `unknown_penalty` (log10) more, or junk would pass as a fluent run of <unk>.
+    up to `unknown_penalty` (log10) more, or junk would pass as a fluent run of <unk>.
+    `unigram_weight` forgives that share of what words cost for being rare, to judge their order.
     """
 
     def __init__(
@@ -32,7 +33,14 @@ class Filter:
         against: Model | StrPath | None = None,
         unknown_penalty: float = UNKNOWN_PENALTY,
         threads: int | None = None,
+        unigram_weight: float = 0.0,
     ) -> None:
+        check(0 <= unigram_weight <= 1, "the unigram weight must lie in [0, 1]")
+        check(
+            against is None or not unigram_weight,
+            "give a unigram weight or a second model, not both",
+        )
+        self._unigram_weight = unigram_weight
         check(0 <= unknown_penalty < math.inf, "the unknown-word penalty cannot be negative")
         self._model = as_model(model)
         self._against = None if against is None else as_model(against)
@@ -41,9 +49,13 @@ class Filter:
 
     def _scores(self, records: Sequence[Sequence[str]]) -> NDArray[np.float64]:
         table = self._model._tally(records, self._threads)
-        cost = -charged(table, self._penalty)
         if self._against is None:
+            # A name or two is normal, so the penalty is scaled by the share that is unknown.
+            cost = self._penalty * table[:, OOV] ** 2 / table[:, TOKENS] - table[:, LOG10_PROB]
+            if self._unigram_weight:
+                cost += self._unigram_weight * self._model._unigram_scores(map(" ".join, records))
             return 10 ** np.minimum(cost / table[:, TOKENS], 300)
+        cost = self._penalty * table[:, OOV] - table[:, LOG10_PROB]
         general = self._against._tally(records, self._threads)
         # Junk that both models lack must not win just because the general one dislikes it more.
         unknown = np.maximum(

@@ -74,8 +74,7 @@ class Candidates:
         self._log_probs = self._spread(table[:, LOG10_PROB] * math.log(10))
         self._unknown = self._spread(table[:, OOV] * math.log(10))
         ours = model.model if isinstance(model, Mixture) else model
-        unigram = ours.next_log_probs(bos=False).astype(float) * math.log(10)
-        self._unigram = self._spread([unigram[ours._ids(text, False)].sum() for text, _ in flat])
+        self._unigram = self._spread(ours._unigram_scores(text for text, _ in flat) * math.log(10))
         self._mix_weight = model.weight if isinstance(model, Mixture) else None
 
     def _spread(

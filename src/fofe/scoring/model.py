@@ -275,6 +275,11 @@ class Model:
         rows = self._engine.score_lines(tuple(texts), True, True, threads or usable_cores())
         return np.add.reduceat(rows, firsts)
 
+    def _unigram_scores(self, texts: Iterable[str]) -> NDArray[np.float64]:
+        """log10 probability of each text's tokens with no context at all."""
+        unigram = self._engine.distribution(b"").astype(float)
+        return np.array([unigram[self._ids(text, False)].sum() for text in texts])
+
     def _tally_running(self, batches: Iterable[list[str]], threads: int | None) -> Iterator[Table]:
         state = self._start
         for lines in batches:

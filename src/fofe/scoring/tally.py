@@ -30,11 +30,6 @@ def power_of_ten(exponent: float) -> float:
     return math.pow(10, min(exponent, 300))
 
 
-def charged(table: Table, unknown_penalty: float) -> NDArray[np.float64]:
-    """Each row's log10 probability, less the penalty for its unknown words."""
-    return table[:, LOG10_PROB] - unknown_penalty * table[:, OOV]
-
-
 @dataclass(frozen=True)
 class Evaluation:
     """Pooled over all tokens: the words, and one </s> for each line that is not blank."""
