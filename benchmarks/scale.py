@@ -18,6 +18,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("texts", type=Path, nargs="+")
     parser.add_argument("--small", type=int, default=3_000_000, help="words in the smaller text")
+    parser.add_argument("--minutes", help="cut each run short, to measure all but the epoch")
     arguments, options = parser.parse_known_args()
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
@@ -29,8 +30,9 @@ def main() -> None:
                 if (words := words + len(line.split())) >= arguments.small:
                     break
         results = []
+        length = ["--minutes", arguments.minutes] if arguments.minutes else ["--epochs", "1"]
         for texts in [small], arguments.texts:
-            settings = "--vocab-size", 80_000, "--epochs", 1, "-o", Path(folder, "m"), *options
+            settings = "--vocab-size", 80_000, *length, "-o", Path(folder, "m"), *options
             usage = measure(fofe_command("train", *texts, *settings))
             count, preparing = re.findall(r"prepared ([\d,]+) tokens in ([\d.]+) s", usage.err)[0]
             tokens = int(count.replace(",", ""))
@@ -40,7 +42,7 @@ def main() -> None:
     rows = [[f"{value:,.0f}" for value in result] for result in results]
     ratios = [f"{large / small:.2f}×" for small, large in zip(*results, strict=True)]
     print_table(
-        ["Tokens", "Preparing, tokens/s", "One epoch, s", "Peak memory, MB"], [*rows, ratios]
+        ["Tokens", "Preparing, tokens/s", "Training, s", "Peak memory, MB"], [*rows, ratios]
     )
 
 

@@ -112,13 +112,15 @@ def draw(results: dict[str, dict[str, float]], path: Path) -> None:
             axes.scatter(
                 *point, s=40 * result["size"], alpha=0.7, color="grey" if name == KENLM else "C0"
             )
-            above = 0, 5 + (40 * result["size"]) ** 0.5 / 2
+            radius, label = (40 * result["size"]) ** 0.5 / 2, f"{name}, {result['size']:.1f} MB"
+            side, align = (-1, "right") if name == KENLM else (1, "left")
             axes.annotate(
-                f"{name}, {result['size']:.1f} MB",
+                label,
                 point,
-                above,
+                (side * (radius + 6), 0),
                 textcoords="offset points",
-                ha="center",
+                ha=align,
+                va="center",
             )
         axes.margins(0.22)
         axes.set(

@@ -116,7 +116,9 @@ def test_an_ambiguous_code_page_is_not_guessed(run, tmp_path, path):
 
 def test_broken_input_is_named(run, tmp_path, path, monkeypatch):
     (tmp_path / "cut.gz").write_bytes(gzip.compress(b"words\n" * 1000)[:-12])
-    assert run("eval", path, tmp_path / "cut.gz").refused("cut.gz", "complete")
+    (tmp_path / "cut.xz").write_bytes(lzma.compress(b"words\n" * 1000)[:-12])
+    for name in ("cut.gz", "cut.xz"):
+        assert run("eval", path, tmp_path / name).refused(name, "complete")
     assert run("eval", path, "--field", "text", stdin='{"text": "a"}\n{"body": "b"}').refused(
         "line 2", "body"
     )

@@ -115,7 +115,11 @@ def read_bytes(path: Path) -> Iterator[bytes]:
             if _COMPRESSED.match(stream.peek(16)):
                 from xopen import xopen
 
-                stream = stack.enter_context(xopen(stream, "rb", threads=0))
+                # xz is slow enough to be worth its own process, where the program is installed.
+                if stream.peek(1).startswith(b"\xfd") and str(path) != "-" and path.is_file():
+                    stream = stack.enter_context(xopen(path, "rb", threads=1, format="xz"))
+                else:
+                    stream = stack.enter_context(xopen(stream, "rb", threads=0))
                 yield from iter(lambda: stream.read(1 << 20), b"")
             else:
                 yield from iter(lambda: stream.read1(1 << 20), b"")

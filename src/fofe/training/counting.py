@@ -14,6 +14,7 @@ DOCUMENT_BREAK = "\n"  # no token can be this
 _MARKERS = UNKNOWN, END, START, DOCUMENT_BREAK
 _END_SERIAL, _START_SERIAL, BREAK_SERIAL = 1, 2, 3
 _TOKENS_AT_ONCE = 1 << 17
+_RUN = 512  # tokens; so few are still in the processor's cache when they are looked up
 
 
 def token_runs(batches: Iterable[list[str]], tokenizer: Tokenizer) -> Iterator[list[str]]:
@@ -30,7 +31,7 @@ def token_runs(batches: Iterable[list[str]], tokenizer: Tokenizer) -> Iterator[l
             else:
                 tokens += tokenizer.split(line)
                 tokens.append(END)
-                if len(tokens) > _TOKENS_AT_ONCE:
+                if len(tokens) > _RUN:
                     yield tokens
                     tokens = []
     yield tokens
@@ -54,9 +55,17 @@ class WordCounter:
     def _index(self, words: list[str]) -> None:
         self._slots = defaultdict(count(len(words)).__next__, zip(words, count()))
 
-    def add(self, tokens: list[str]) -> NDArray[np.uint32]:
-        """Count tokens and return their serial numbers, less <s> and empty sentences."""
-        slots = np.fromiter(map(self._slots.__getitem__, tokens), np.int64, len(tokens))
+    def count(self, runs: Iterable[list[str]]) -> Iterator[NDArray[np.uint32]]:
+        """Count tokens and yield their serial numbers, less <s> and empty sentences."""
+        waiting, parts = 0, [np.zeros(0, np.int64)]
+        for run in runs:
+            parts.append(np.fromiter(map(self._slots.__getitem__, run), np.int64, len(run)))
+            if (waiting := waiting + len(run)) >= _TOKENS_AT_ONCE:
+                yield self._add(np.concatenate(parts))
+                waiting, parts = 0, parts[:1]
+        yield self._add(np.concatenate(parts))
+
+    def _add(self, slots: NDArray[np.int64]) -> NDArray[np.uint32]:
         slots = slots[slots != _START_SERIAL]
         if not len(slots):
             return slots.astype(np.uint32)

@@ -119,8 +119,8 @@ def _build(
 
     counter = WordCounter([*known, *tokenizer.closed_vocabulary()], max(_COUNTED_WORDS, 4 * size))
     with (folder / "serials").open("wb") as file:
-        for run in token_runs(batches, tokenizer):
-            file.write(counter.add(run).data)
+        for serials in counter.count(token_runs(batches, tokenizer)):
+            file.write(serials.data)
     vocabulary, kept, id_of_kept = counter.vocabulary(size, known or [UNKNOWN, END])
     del counter
 
