@@ -1,6 +1,5 @@
 """Showing a run: a bar on a terminal, plain lines elsewhere, and the learning curve."""
 
-import logging
 import sys
 import time
 from collections.abc import Iterator
@@ -10,8 +9,6 @@ from typing import Any
 from fofe.files import StrPath
 from fofe.plots import figure
 from fofe.training.schedule import Progress
-
-log = logging.getLogger("fofe")
 
 _FIRST_LINE, _LINE_EVERY = 2, 30  # seconds
 

@@ -112,7 +112,6 @@ def fit(
 
     with _caught_signals() as signals, display(quiet or machine.rank > 0) as shown:
         while done < 1:
-            step_began = time.monotonic()
             batch, targets = text.batch(progress.step, machine.rank, machine.ranks)
             network.dropout.prepare(schedule.dropout(progress), seed, progress.step, machine.rank)
             with machine.autocast():
@@ -128,7 +127,6 @@ def fit(
 
             progress.step, progress.tokens = progress.step + 1, progress.tokens + targets
             progress.seconds = clock
-            progress.training_seconds += time.monotonic() - step_began
             epochs, within = progress.step / text.steps, progress.step % text.steps
             done = schedule.done(progress)
             losses.append(total / machine.ranks)

@@ -19,7 +19,6 @@ class Progress:
     tokens: int = 0
     seconds: float = 0.0  # since the command started, over all resumes
     setup_seconds: float = 0.0  # of those, before the first step
-    training_seconds: float = 0.0  # of those, in steps alone
     halvings: int = 0
     losses: list[list[float]] = field(default_factory=list)  # [epochs, training perplexity]
     validations: list[list[float]] = field(default_factory=list)  # [epochs, perplexity]
