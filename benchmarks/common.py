@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fofe.paper.render import markdown_table
 from fofe.paper.runner import processor
 from fofe.scoring.engine import usable_cores
 
@@ -51,9 +52,7 @@ def measure(command: Sequence[object], stdin: Any = None, keep_output: bool = Tr
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for line in [header, ["---", *["--:"] * (len(header) - 1)], *rows]:
-        print(f"| {' | '.join(map(str, line))} |")
-    print(flush=True)
+    print(markdown_table(header, rows), end="\n\n", flush=True)
 
 
 def print_machine() -> None:

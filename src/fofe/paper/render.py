@@ -15,7 +15,7 @@ Results = dict[str, dict[str, Any]]
 _NOT_RUN = "not run"
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---", *["--:"] * (len(header) - 1)], *rows]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
@@ -38,7 +38,7 @@ def _models(results: Results, group: str) -> str:
                 f"{epochs:g}" if epochs else "",
             ]
             rows.append(cells + [f"{speeds[name]:,}" if name in speeds else ""] * bool(speeds))
-    return _table(
+    return markdown_table(
         ["Model", "Row", "Paper", "Ours", "Epochs"] + ["Training tokens/s"] * bool(speeds), rows
     )
 
@@ -51,7 +51,7 @@ def _collisions(results: Results) -> str:
                 if count["epsilon"] == 0.01:
                     columns.setdefault(f"{label}: {reading}", {})[count["alpha"]] = count[reading]
     alphas = next(iter(columns.values()))
-    return _table(
+    return markdown_table(
         ["α", *columns], ([alpha, *(f"{c[alpha]:,}" for c in columns.values())] for alpha in alphas)
     )
 
@@ -67,7 +67,7 @@ def tables(results: Results) -> dict[str, str]:
             [f"Order {n}", *(_perplexity(results, f"factor/order{n}-{a:g}") for a in FACTORS)]
             for n in (1, 2)
         )
-        rendered["factor"] = _table(["α", *(f"{alpha:g}" for alpha in FACTORS)], rows)
+        rendered["factor"] = markdown_table(["α", *(f"{alpha:g}" for alpha in FACTORS)], rows)
     if "collisions" in groups:
         rendered["collisions"] = _collisions(results)
     return rendered
