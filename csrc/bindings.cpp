@@ -81,19 +81,18 @@ auto to_numpy(std::vector<Value>&& values) {
   return nb::ndarray<nb::numpy, Value>(kept->data(), {kept->size()}, owner);
 }
 
-// A working copy of a state, valid until this thread's next call. No bytes mean no context.
-uint8_t* open_state(const Network& network, const nb::bytes& state) {
-  thread_local Buffer<uint8_t> copy;
-  const auto* bytes = static_cast<const uint8_t*>(state.data());
-  if (!state.size()) {
-    copy.resize(network.state_bytes());
-    network.write_empty_state(copy.data());
-  } else {
-    require(network.is_own_state(bytes, state.size()),
-            "this state comes from another model; start from BeginSentenceWrite");
-    copy.assign(bytes, bytes + state.size());
-  }
-  return copy.data();
+uint8_t* inside(const nb::bytes& bytes) {
+  return reinterpret_cast<uint8_t*>(PyBytes_AS_STRING(bytes.ptr()));
+}
+
+// New bytes, which may be changed until Python sees them. No bytes mean no context.
+nb::bytes copy_of_state(const Network& network, const nb::bytes& state) {
+  const size_t size = state.size();
+  require(!size || network.is_own_state(inside(state), size),
+          "this state comes from another model; start from BeginSentenceWrite");
+  nb::bytes copy(size ? state.data() : nullptr, network.state_bytes());
+  if (!size) network.write_empty_state(inside(copy));
+  return copy;
 }
 
 nb::object step(const Scorer& self, const nb::bytes& state, nb::handle word) {
@@ -101,23 +100,23 @@ nb::object step(const Scorer& self, const nb::bytes& state, nb::handle word) {
   if (!nb::try_cast(word, spelling)) return nb::none();
   const WordId id = self.vocabulary.find(spelling, spelling.data());
   if (id == kStart || (id == kUnknown && spelling != "<unk>")) return nb::none();
-  uint8_t* next = open_state(self.network, state);
   float log10_prob;
-  self.network.run(next, &id, 1, true, &log10_prob);
-  return nb::make_tuple(log10_prob, nb::bytes(next, self.network.state_bytes()));
+  nb::bytes next = copy_of_state(self.network, state);
+  self.network.run(inside(next), &id, 1, true, &log10_prob);
+  return nb::make_tuple(log10_prob, std::move(next));
 }
 
 nb::tuple run(const Scorer& self, const nb::bytes& state, Array<WordId> given) {
   const std::vector<WordId> ids(given.data(), given.data() + given.size());
   for (WordId id : ids) require(id < self.network.words(), "a word id is out of range");
   std::vector<float> log10_probs(ids.size());
-  uint8_t* next = open_state(self.network, state);
+  const nb::bytes next = copy_of_state(self.network, state);
+  uint8_t* moved = inside(next);
   {
     nb::gil_scoped_release released;
-    self.network.run(next, ids.data(), ids.size(), true, log10_probs.data());
+    self.network.run(moved, ids.data(), ids.size(), true, log10_probs.data());
   }
-  const nb::bytes after(next, self.network.state_bytes());
-  return nb::make_tuple(to_numpy(std::move(log10_probs)), after);
+  return nb::make_tuple(to_numpy(std::move(log10_probs)), next);
 }
 
 auto look_up(const Scorer& self, std::string_view text) {
@@ -146,7 +145,8 @@ auto score_lines(const Scorer& self, const nb::tuple& lines, bool bos, bool eos,
 
 auto distribution(const Scorer& self, const nb::bytes& state) {
   std::vector<float> log10_probs(self.network.words());
-  const uint8_t* opened = open_state(self.network, state);
+  const nb::bytes copy = copy_of_state(self.network, state);
+  const uint8_t* opened = inside(copy);
   {
     nb::gil_scoped_release released;
     self.network.distribution(opened, log10_probs.data());

@@ -45,6 +45,11 @@ struct CacheAligned {
 template <class Value>
 using Buffer = std::vector<Value, CacheAligned<Value>>;
 
+template <class Value>
+void grow(Buffer<Value>& buffer, size_t size) {
+  if (buffer.size() < size) buffer.resize(size);
+}
+
 // Borrowed, row-major: output i is scales[i] * (weights[i] . input) + bias[i].
 struct MatrixData {
   const int8_t* weights = nullptr;

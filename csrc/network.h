@@ -1,9 +1,7 @@
 // The forward pass: FOFE, int8 layers and the two-level output. Immutable, so threads can share it.
-//
-// FOFE is linear, so the first layer is folded into the embedding: W z_t = α W z_(t-1) + W e_t.
-// The state holds W z_t for each factor, and the largest product is done once, on loading.
 #pragma once
 
+#include "folded.h"
 #include "matrix.h"
 #include "vocabulary.h"
 
@@ -36,7 +34,7 @@ struct NetworkData {
 // the latest words, newest first.
 struct StateHeader {
   uint32_t tag;
-  uint32_t words;    // how many words have been fed, counted up to the number remembered + 1
+  uint32_t words;    // how many words have been fed, counted up to the number remembered, or 1
   float normalizer;  // of the head, log2
   float gate;        // the cache's share of the next probability
 };
@@ -62,34 +60,29 @@ class Network {
   struct Scratch;
 
   void check_shapes(const NetworkData& data) const;
-  void fold_frequent_words(size_t budget);
   Scratch& scratch() const;
-  void fold(const WordId* ids, size_t count, Scratch& s, uint8_t* out) const;
-  void feed(uint8_t* state, WordId word, Scratch& s, float* sums) const;
+  void feed(uint8_t* state, const WordId* ids, size_t count, size_t predictions, Scratch& s) const;
+  void pass_through_layers(uint8_t* state, size_t count, Scratch& s) const;
   void advance(uint8_t* state, const WordId* ids, size_t count, size_t predictions,
                float* log10_probs, Scratch& s) const;
   size_t head_entry(WordId word) const;
-  float finish_score(float head_bits, const uint8_t* output, WordId word, float gate, float cached,
-                     Scratch& s) const;
+  void finish_scores(const uint8_t* outputs, const WordId* ids, size_t count, Scratch& s,
+                     float* scores) const;
   float cache_probability(const uint8_t* state, WordId word) const;
 
   const Kernels& kernels_;
-  Matrix fold_, projection_, head_, tail_, cache_gate_;
+  FoldedWords folded_;
+  Matrix projection_, head_, tail_, cache_gate_;
   std::vector<Matrix> layers_;
   std::vector<std::vector<float>> layer_decays_;
   Buffer<float> first_bias_;
-  std::vector<float> factors_, true_widths_, unigram_, cache_decay_, cache_weights_,
-      embedding_scales_;
-  std::vector<int8_t> embedding_;
+  std::vector<float> factors_, true_widths_, unigram_, cache_decay_, cache_weights_;
   size_t order_, head_words_, class_size_;
   bool gated_, residual_, document_;
   uint32_t tag_;
 
   size_t remembered_, codes_offset_, layer_codes_offset_, latest_offset_;  // of a state
   size_t widest_, block_;
-  size_t folded_word_bytes_;
-  Buffer<uint8_t> folded_;
-  std::vector<uint32_t> folded_slot_;  // per word
   Buffer<uint8_t> start_;
 };
 

@@ -17,7 +17,8 @@ const Kernels* const* usable_kernels() {
     std::array<const Kernels*, 5> list{};
     auto next = list.begin();
 #if defined(FOFE_X86)
-    if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl")) {
+    if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") &&
+        __builtin_cpu_supports("avx512dq")) {
       if (__builtin_cpu_supports("avx512vnni")) *next++ = &kAvx512Vnni;
       *next++ = &kAvx512;
     }
