@@ -58,7 +58,7 @@ def preset_loop(train: Path, preset: str) -> float:
         open_run(Plan(*PRESETS[preset]), train, None, Path(folder, "m"), here) as run,
     ):
         run.set_up(resume=False)
-        return run.tokens_per_second(32)  # one whole cycle of the optimiser's periodic work
+        return run.tokens_per_second()
 
 
 def main() -> None:

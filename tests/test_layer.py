@@ -9,6 +9,7 @@ from fofe.layout import Layout
 from fofe.nn import FOFE
 from fofe.training.network import _Normalize
 from fofe.training.output import TwoLevelSoftmax
+from fofe.training.sampling import Sampler
 
 
 def recurrence(x, lengths, factors, order):
@@ -114,3 +115,32 @@ def test_the_written_out_backward_pass_matches_autograd(layout, ids):
 def test_gradient_of_normalisation():
     x = torch.randn(4, 6, dtype=torch.float64, requires_grad=True)
     assert torch.autograd.gradcheck(_Normalize.apply, (x,))
+
+
+ZIPF = np.log(1 / np.arange(1, 61) / 4.68).astype(np.float32)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 29), st.sampled_from([1, 9, 301]))
+def test_the_sampled_softmax_and_its_gradients_match_autograd(seed, size, tokens):
+    torch.manual_seed(seed)
+    sampler, targets, groups = Sampler(ZIPF, size), torch.randint(60, (tokens,)), 1 + tokens // 256
+    inputs = [torch.randn(shape, requires_grad=True) for shape in ((tokens, 5), (60, 5), (60,))]
+    sampler.prepare(seed)
+    ids, log_chances = (part[torch.arange(tokens) // 151] for part in sampler.draw(groups))
+    seen = torch.zeros(tokens, 60).scatter(1, torch.cat([ids, targets[:, None]], 1), 1)
+    logits = inputs[0] @ inputs[1].T + inputs[2] - log_chances + seen.log()
+    expected = logits.log_softmax(1)[torch.arange(tokens), targets]
+    sampler.prepare(seed)
+    actual, upstream = sampler.log_probs(*inputs, targets), torch.randn(tokens)
+    torch.testing.assert_close(
+        [actual, *torch.autograd.grad(actual, inputs, upstream)],
+        [expected, *torch.autograd.grad(expected, inputs, upstream)],
+        atol=1e-4,
+        rtol=1e-4,
+    )
+
+
+def test_a_sample_weighted_by_its_chances_counts_each_word_once_on_average():
+    ids, log_chances = Sampler(ZIPF, 20).draw(5000)
+    counts = torch.zeros(5000, 60).scatter(1, ids, 1) / log_chances.exp()
+    assert counts.mean(0).tolist() == pytest.approx([1] * 60, abs=0.12)

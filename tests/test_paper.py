@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 import torch
 from corpus import sentences
+from hypothesis import given
+from hypothesis import strategies as st
 
 from fofe.layout import Layout
 from fofe.paper import rows
@@ -91,6 +93,21 @@ def test_baselines_see_just_what_they_should(cell):
         )
     assert ((before - after).abs() > 1e-7).nonzero().flatten().tolist() == (
         [4, 5, 6, 7, 8] if cell else [4, 5]
+    )
+
+
+@pytest.mark.parametrize("cell", ["rnn", "lstm"])
+@given(st.lists(st.integers(1, 14), min_size=1, max_size=5), st.integers(0, 3))
+def test_recurrent_batches_score_as_their_sentences_do_one_by_one(cell, lengths, context):
+    small = replace(rows.ROWS["ptb/rnn"].architecture, embedding=4, hidden=(6,))
+    network = RecurrentNetwork(cell, small, Layout(20, 20, 16))
+    inputs, targets = np.random.default_rng(lengths).integers(20, size=(2, sum(lengths)))
+    context = min(context, lengths[0] - 1)
+    each = network.embedding(torch.from_numpy(inputs)).split(lengths)
+    states = torch.cat([network.cell(sentence)[0] for sentence in each])
+    torch.testing.assert_close(
+        network(Batch(inputs, np.array(lengths), targets[context:], None)),
+        network.output(states, torch.from_numpy(targets))[context:],
     )
 
 

@@ -2,6 +2,7 @@ import itertools
 import os
 import sys
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fofe
-from fofe.settings import PRESETS
+from fofe.paper.rows import AS_PRINTED
+from fofe.settings import PRESETS, Preset
 from fofe.text.tokenizer import Tokenizer
 from fofe.training import batches as batching
 from fofe.training import store as storing
@@ -77,6 +79,22 @@ def test_training_in_bfloat16(tmp_path, text, monkeypatch):
     assert half.score("the") != single.score("the")
 
 
+def test_training_on_samples_of_the_softmax_is_about_as_good(tmp_path, text, monkeypatch):
+    architecture, recipe = PRESETS["paper"]
+    perplexities = []
+    for size in (0, 48):
+        sampling = Preset(architecture, replace(recipe, sampled_words=size))
+        monkeypatch.setitem(PRESETS, "paper", sampling)
+        model = fofe.train(
+            text,
+            tmp_path / "m",
+            preset="paper",
+            **QUICK | {"head_words": 0, "epochs": 12, "batch_tokens": 1024},
+        )
+        perplexities.append(model.evaluate(sentences(200, 5)).perplexity)
+    assert perplexities[0] != perplexities[1] == pytest.approx(perplexities[0], rel=0.1)
+
+
 def test_progress_lines_and_the_plot(run, tmp_path, text):
     done = run(
         "train",
@@ -109,7 +127,7 @@ def test_even_a_spent_budget_gives_a_model(tmp_path, text):
 
 
 def test_the_papers_schedule_halves_six_times_after_a_gain_below_one():
-    schedule, progress, shares = Schedule(PRESETS["paper"].recipe, 10, None), Progress(), []
+    schedule, progress, shares = Schedule(AS_PRINTED, 10, None), Progress(), []
     perplexities = iter([200, 150, 149, 148.5, 120, 110, 109.9, 100, 90, 80])
     while schedule.done(progress) < 1:
         shares.append(schedule.share_of_rate(progress))

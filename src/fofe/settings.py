@@ -92,6 +92,7 @@ class Recipe:
     matrix_rate: float = 0.4  # of hidden matrices, as a share of the learning rate; not for SGD
     schedule: str = "linear"  # or the paper's "halving", for which `epochs` is only a bound
     clip_norm: float = 0.0
+    sampled_words: int = 0  # how many words of a full softmax a target is weighed against; 0: all
     count_start: bool = True  # start word vectors from counts of neighbours, not from noise
 
     def __post_init__(self) -> None:
@@ -152,7 +153,7 @@ PRESETS = {
     ),
     "paper": Preset(
         Architecture(200, (400, 400), (0.7,), order=2, as_in_paper=True),
-        Recipe(0.4, 4e-5, batch_tokens=200, epochs=50, optimizer="sgd", schedule="halving"),
+        Recipe(0.008, 0.3, batch_tokens=2048, epochs=5, dropout=0.2, sampled_words=512),
     ),
 }
 

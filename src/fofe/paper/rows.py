@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from fofe.settings import PRESETS, Architecture, Recipe
 
 PAPER_NETWORK, PAPER_RECIPE = PRESETS["paper"]
-AS_PRINTED = replace(PAPER_RECIPE, momentum=0.0, weight_decay=0.0)
+AS_PRINTED = Recipe(0.4, 0.0, 200, epochs=50, optimizer="sgd", momentum=0.0, schedule="halving")
 # One pass, for where the paper's own recipe would take days on a CPU.
-ONE_EPOCH = Recipe(0.01, 0.02, batch_tokens=4096, epochs=1)
+ONE_EPOCH = Recipe(0.01, 0.05, batch_tokens=8192, epochs=1)
 FACTOR_RECIPE = Recipe(0.02, 0.1, batch_tokens=2048, epochs=2)
 FACTORS = 0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0
 _SENTENCES_256 = 5120  # tokens, at Wikipedia's twenty to a sentence
@@ -21,6 +21,7 @@ class Row:
     architecture: Architecture = PAPER_NETWORK
     recipe: Recipe = PAPER_RECIPE
     cell: str | None = None
+    bottleneck: int = 0
 
 
 def _network(order: int, factor: float, width: int = 400) -> Architecture:
@@ -52,7 +53,7 @@ def _ptb() -> dict[str, Row]:
 
 
 def _enwik9() -> dict[str, Row]:
-    small = replace(PAPER_RECIPE, learning_rate=0.01, weight_decay=0.0, batch_tokens=500)
+    small = replace(AS_PRINTED, learning_rate=0.01, momentum=0.9, batch_tokens=500)
     large = replace(small, batch_tokens=_SENTENCES_256)
     rows = {"kn3": Row("Kneser-Ney 3-gram", 156, 3), "kn5": Row("Kneser-Ney 5-gram", 132, 5)}
     for order, width, paper in (
@@ -75,9 +76,8 @@ def _enwik9() -> dict[str, Row]:
 
 def _stand_in(row: Row) -> Row:
     two_level = replace(row.architecture, head_words=256)
-    return replace(
-        row, architecture=two_level, recipe=replace(ONE_EPOCH, clip_norm=row.recipe.clip_norm)
-    )
+    recipe = replace(ONE_EPOCH, clip_norm=row.recipe.clip_norm)
+    return replace(row, architecture=two_level, recipe=recipe, bottleneck=128)
 
 
 def _factors() -> dict[str, Row]:

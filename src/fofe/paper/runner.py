@@ -6,7 +6,7 @@ import platform
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
@@ -33,7 +33,7 @@ Result = dict[str, Any]
 
 _FLAGS = {"ltcb": "--wikipedia", "enwik9": "--enwik9"}
 _SCANNED_SENTENCES = 50_000  # about a million words, as in PTB
-_SPEED_ROUNDS, _SPEED_STEPS = 5, 8
+_SPEED_ROUNDS = 3
 
 
 def processor() -> str:
@@ -157,10 +157,8 @@ class Runner:
         from fofe.training.machine import machine
         from fofe.training.run import open_run
 
-        exact = {
-            key: getattr(row.recipe, key) for key in ("epochs", "batch_tokens", "weight_decay")
-        }
-        plan = Plan(row.architecture, row.recipe, exact, cell=row.cell)
+        exact = asdict(row.recipe)
+        plan = Plan(row.architecture, row.recipe, exact, cell=row.cell, bottleneck=row.bottleneck)
         output = make_folder(self.work / "models") / f"{name.replace('/', '-')}.fofe"
         with (
             machine(self.device, self.threads) as here,
@@ -198,8 +196,8 @@ class Runner:
             for name, row in rows.items():
                 with self._open("speed", row, texts) as run:
                     run.set_up(resume=False)
-                    rates.setdefault(name, []).append(run.tokens_per_second(_SPEED_STEPS))
-        settings = {"rounds": _SPEED_ROUNDS, "steps": _SPEED_STEPS, "threads": self.threads}
+                    rates.setdefault(name, []).append(run.tokens_per_second())
+        settings = {"rounds": _SPEED_ROUNDS, "threads": self.threads}
         return {
             "settings": settings,
             "tokens_per_second": {name: round(median(r)) for name, r in rates.items()},

@@ -18,10 +18,12 @@ from fofe.training.machine import Machine
 from fofe.training.network import LanguageNetwork
 from fofe.training.optimizers import Optimizers
 from fofe.training.schedule import Progress, Schedule
+from fofe.training.shampoo import PERIOD
 
 _VALIDATE_EVERY = 3_000_000  # tokens, within a long epoch
 _MOST_VALIDATIONS = 60  # when epochs are many
 _LOSS_POINTS = 200
+_WARM_UP_STEPS = 2
 # Seconds between checkpoints: few at first, growing with the run, and never over 2% of its time.
 _FIRST_CHECKPOINT, _CHECKPOINT_EVERY, _CHECKPOINT_COST = 2, 60, 50
 
@@ -81,6 +83,29 @@ def _validate(training: Training, valid: Batches, epochs: float, machine: Machin
     training.progress.validations.append([epochs, value])
 
 
+def _backpropagate(
+    model: torch.nn.Module, text: Batches, step: int, machine: Machine
+) -> tuple[float, int]:
+    """Returns this rank's loss, and the number of targets of all ranks."""
+    batch, targets = text.batch(step, machine.rank, machine.ranks)
+    with machine.autocast():
+        loss = model(batch).sum() * (-machine.ranks / targets)  # ranks are averaged
+    loss.backward()
+    return loss.item(), targets
+
+
+def tokens_per_second(training: Training, text: Batches, dropout: float, machine: Machine) -> float:
+    """Time one whole period of the optimiser's work, past its costlier start. Spoils the run."""
+    began, tokens = 0.0, 0
+    for step in range(PERIOD, 2 * PERIOD + _WARM_UP_STEPS):
+        if step == PERIOD + _WARM_UP_STEPS:
+            began, tokens = time.perf_counter(), 0
+        training.network.prepare(dropout, step)
+        tokens += _backpropagate(training.network, text, step, machine)[1]
+        training.optimizers.step(step, 0.05, 1)
+    return tokens / (time.perf_counter() - began)
+
+
 def fit(
     training: Training,
     text: Batches,
@@ -112,14 +137,11 @@ def fit(
 
     with _caught_signals() as signals, display(quiet or machine.rank > 0) as shown:
         while done < 1:
-            batch, targets = text.batch(progress.step, machine.rank, machine.ranks)
-            network.dropout.prepare(schedule.dropout(progress), seed, progress.step, machine.rank)
-            with machine.autocast():
-                loss = model(batch).sum() * (-machine.ranks / targets)  # ranks are averaged
-            loss.backward()
+            network.prepare(schedule.dropout(progress), seed, progress.step, machine.rank)
+            loss, targets = _backpropagate(model, text, progress.step, machine)
             # One exchange keeps the ranks agreed on the loss, on stopping, and on the clock.
             clock = 0 if machine.rank else time.monotonic() - origin
-            total, stop, clock = machine.summed(loss.item(), max(signals, default=0), clock)
+            total, stop, clock = machine.summed(loss, max(signals, default=0), clock)
             if not math.isfinite(total):
                 raise DivergedError(f"the loss is not finite at step {progress.step + 1}")
             shares = schedule.share_of_rate(progress), schedule.share_of_decay(progress)

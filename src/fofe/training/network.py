@@ -60,6 +60,12 @@ class LanguageNetwork(nn.Module):
         self.output = TwoLevelSoftmax(layout, output_width)
         self.dropout = Dropout()
 
+    def prepare(self, dropout: float, *seed: int) -> None:
+        """Call before each step. Its random choices depend on the arguments alone."""
+        self.dropout.prepare(dropout, *seed)
+        if self.output.sampler:
+            self.output.sampler.prepare(*seed)
+
     def tensor(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self.output.words.device)
 
@@ -73,8 +79,9 @@ class LanguageNetwork(nn.Module):
 
 
 class Network(LanguageNetwork):
-    def __init__(self, architecture: Architecture, layout: Layout) -> None:
-        super().__init__(layout, architecture.output_width)
+    def __init__(self, architecture: Architecture, layout: Layout, bottleneck: int = 0) -> None:
+        width = bottleneck or architecture.output_width
+        super().__init__(layout, width)
         self.architecture = net = architecture
         self.embedding = nn.Embedding(layout.words, net.embedding) if net.as_in_paper else None
         self.fofe = FOFE(
@@ -87,11 +94,12 @@ class Network(LanguageNetwork):
             Layer(inputs, net.hidden[index], net.gated, net.hidden_codes and index > 0)
             for index, (_, inputs) in enumerate(net.layer_shapes())
         )
-        self.projection = None if net.as_in_paper else nn.Linear(net.hidden[-1], net.embedding)
-        self.cache_gate = nn.Linear(net.output_width, 1) if net.document else None
+        direct = net.as_in_paper and not bottleneck
+        self.projection = None if direct else nn.Linear(net.hidden[-1], width)
+        self.cache_gate = nn.Linear(width, 1) if net.document else None
 
         with torch.no_grad():
-            if self.projection is None:
+            if self.projection is None or net.as_in_paper:
                 self.glorot()
             else:
                 self.output.words.normal_(std=0.1)

@@ -6,10 +6,13 @@ own class. With no classes, this is the full softmax.
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from fofe.layout import Layout
+from fofe.training.sampling import Sampler
 
 
 def _softmax_in_place(logits: Tensor, chosen: Tensor) -> tuple[Tensor, Tensor]:
@@ -153,6 +156,7 @@ class TwoLevelSoftmax(torch.nn.Module):
     def __init__(self, layout: Layout, width: int) -> None:
         super().__init__()
         self.layout = layout
+        self.sampler: Sampler | None = None
         # Rows past the vocabulary fill the last class; their bias keeps them from ever counting.
         rows = layout.head_words + layout.classes * layout.class_size
         self.words = torch.nn.Parameter(torch.zeros(rows, width))
@@ -183,12 +187,19 @@ class TwoLevelSoftmax(torch.nn.Module):
         unit = torch.nn.functional.normalize(vectors, dim=1) @ turn
         self.words[: len(unit)] = 0.1 * self.words[: len(unit)] + 0.12 * width**0.5 * unit
 
+    def train_on_samples(self, unigram: NDArray[np.float32], size: int) -> None:
+        """Only if this is a full softmax, and large enough for that to save time."""
+        if not self.layout.classes and 0 < 2 * size < len(unigram):
+            self.sampler = Sampler(unigram, size)
+
     def embed(self, ids: Tensor) -> tuple[Tensor, Tensor]:
         """For a tied model: these words' vectors, and the table to hand to `forward`."""
         return _SharedLookup.apply(self.words, ids)
 
     def forward(self, hidden: Tensor, targets: Tensor, table: Tensor | None = None) -> Tensor:
         words = self.words if table is None else table
+        if self.training and self.sampler:
+            return self.sampler.log_probs(hidden, words, self.word_bias, targets)
         weights = words, self.word_bias, self.classes, self.class_bias
         with torch.autocast(hidden.device.type, enabled=False):
             return _TwoLevel.apply(hidden, *weights, targets, self.layout)

@@ -27,7 +27,9 @@ class Plan:
     minutes: float | None = None
     seed: int = 0
     init: StoredModel | None = None
-    cell: str | None = None  # "rnn" or "lstm": a baseline, which makes no model file
+    # For the paper's experiments alone; with either, a run makes no model file.
+    cell: str | None = None  # "rnn" or "lstm"
+    bottleneck: int = 0  # the width of a linear layer before the output
 
     def __post_init__(self) -> None:
         overridden(self.recipe, self.chosen)
@@ -36,6 +38,10 @@ class Plan:
         if self.minutes is not None:
             check(0 < self.minutes < 1e9, f"--minutes must be above 0; got {self.minutes}")
             check(self.chosen.get("epochs") is None, "give --epochs or --minutes, not both")
+
+    @property
+    def makes_model(self) -> bool:
+        return not (self.cell or self.bottleneck)
 
     def recipe_for(self, tokens: int, words: int) -> Recipe:
         new_words = words - (self.init.layout.words if self.init else 0)
@@ -59,6 +65,7 @@ class Plan:
                 "minutes": self.minutes,
                 "seed": self.seed,
                 "cell": self.cell,
+                "bottleneck": self.bottleneck,
                 "initial model": self.init.checksum if self.init else None,
             }
         )

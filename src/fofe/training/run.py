@@ -20,7 +20,7 @@ from fofe.text.reader import Text
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 from fofe.training.batches import Batches, cache_decay, cache_weights, hold_out
 from fofe.training.checkpoint import Checkpoint, checkpoint_path, save_checkpoint, set_aside
-from fofe.training.loop import DivergedError, Training, fit, perplexity
+from fofe.training.loop import DivergedError, Training, fit, perplexity, tokens_per_second
 from fofe.training.machine import Machine
 from fofe.training.network import Network
 from fofe.training.optimizers import Optimizers
@@ -33,7 +33,6 @@ from fofe.training.weights import export_weights
 log = logging.getLogger("fofe")
 
 _EVALUATION_BATCH = 1024
-_SETTLED = 32  # a step at which the optimisers are past their costlier start
 _MOST_VALIDATION = 300_000  # tokens; a longer validation text is sampled
 
 
@@ -96,6 +95,8 @@ class Run:
         self.ids = np.argsort(self.order)
         self.unigram = unigram_log_probs(self.plan, self.store.counts[self.order])
         self.cache = cache_weights(self.unigram) if self.plan.architecture.document else None
+        if self.cache is None:  # mixing with the cache needs true probabilities
+            network.output.train_on_samples(self.unigram, self.recipe.sampled_words)
         network.to(self.machine.device)
         self.training = Training(network, Optimizers(network, self.recipe))
         if saved:
@@ -135,7 +136,7 @@ class Run:
 
     def model(self, finished: bool) -> StoredModel | None:
         network, progress = self.training.network, self.training.progress
-        if not isinstance(network, Network):
+        if not (self.plan.makes_model and isinstance(network, Network)):
             return None
         arrays = export_weights(network) | {"unigram": self.unigram}
         if self.cache is not None:
@@ -162,7 +163,7 @@ class Run:
 
     def _save_unfinished(self) -> str:
         """Write the model unless that would replace someone's finished work; say where one is."""
-        if self.machine.rank > 0 or self.plan.cell:
+        if self.machine.rank > 0 or not self.plan.makes_model:
             return ""
         try:
             free = (
@@ -233,20 +234,11 @@ class Run:
             self.checkpoint.unlink(missing_ok=True)
         return model
 
-    def tokens_per_second(self, steps: int) -> float:
-        """Time a few steps of training, after two that warm up."""
-        text, began, tokens = self._batches()[0], 0.0, 0
-        for step in range(2 + steps):
-            if step == 2:
-                began, tokens = time.perf_counter(), 0
-            batch, targets = text.batch(step)
-            self.training.network.dropout.prepare(self.recipe.dropout, step)
-            with self.machine.autocast():
-                loss = -self.training.network(batch).mean()
-            loss.backward()
-            self.training.optimizers.step(_SETTLED + step, 0.05, 1)
-            tokens += targets
-        return tokens / (time.perf_counter() - began)
+    def tokens_per_second(self) -> float:
+        """In place of `train`."""
+        return tokens_per_second(
+            self.training, self._batches()[0], self.recipe.dropout, self.machine
+        )
 
     def test(self, text: Text) -> float:
         """The network's perplexity on other text, in PyTorch."""

@@ -10,7 +10,7 @@ from torch import Tensor
 _MOMENTUM = 0.9
 _MEMORY = 0.9  # of the gradients' covariances
 _DAMPING = 1e-2  # of the mean eigenvalue
-_COUNT_EVERY, _INVERT_EVERY = 4, 32  # steps; both happen more often at first
+_COUNT_EVERY, PERIOD = 4, 32  # steps between counts, and between inversions; fewer at first
 _STEP_SIZE = 0.2  # root mean square of a step at rate 1, which is about AdamW's
 
 
@@ -30,11 +30,11 @@ def new_state(matrix: Tensor) -> dict[str, Tensor]:
 
 def direction(gradient: Tensor, state: dict[str, Tensor], step: int) -> Tensor:
     """The step to take at rate 1. Updates `state`; `step` counts from 0."""
-    early = step < _INVERT_EVERY
+    early = step < PERIOD
     for side, rows in (("left", gradient), ("right", gradient.T)):
         if early or step % _COUNT_EVERY == 0:
             state[side].addmm_(rows, rows.T, beta=_MEMORY)
-        if step % _INVERT_EVERY == 0 or (early and step & (step - 1) == 0):
+        if step % PERIOD == 0 or (early and step & (step - 1) == 0):
             state[f"{side}_root"].copy_(_inverse_root(state[side]))
     ahead = gradient.lerp(state["momentum"].lerp_(gradient, 1 - _MOMENTUM), _MOMENTUM)
     whitened = state["left_root"] @ ahead @ state["right_root"]

@@ -37,8 +37,8 @@ def unigram_log_probs(plan: Plan, counts: NDArray[np.int64]) -> NDArray[np.float
 def blank_network(plan: Plan, layout: Layout) -> LanguageNetwork:
     torch.manual_seed(plan.seed)
     if plan.cell:
-        return RecurrentNetwork(plan.cell, plan.architecture, layout)
-    return Network(plan.architecture, layout)
+        return RecurrentNetwork(plan.cell, plan.architecture, layout, plan.bottleneck)
+    return Network(plan.architecture, layout, plan.bottleneck)
 
 
 def _sample(store: Store) -> NDArray[np.int64]:
@@ -77,7 +77,7 @@ def initialize(network: LanguageNetwork, plan: Plan, store: Store) -> NDArray[np
         if from_counts:
             output.start_at_vectors(vectors[order])
     unigram = torch.from_numpy(unigram_log_probs(plan, store.counts[order]))
-    if tied or plan.init:
+    if tied or plan.init or plan.recipe.optimizer != "sgd":
         output.start_at_unigram(unigram)
     if plan.init and isinstance(network, Network):
         _adapt(network, plan, unigram)
