@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import torch
-from conftest import VARIANTS
+from conftest import SMALL, VARIANTS
 from corpus import NOUNS, sentences
 from hypothesis import given
 from hypothesis import strategies as st
@@ -243,3 +243,12 @@ def test_other_processes_share_a_model(model, method):
     child.start()
     assert queue.get(timeout=120) == expected
     child.join()
+
+
+def test_lowercase_applies_to_steps_even_if_the_vocabulary_has_the_capital(tmp_path):
+    fofe.train(["The cat", "the dog", "the cow"], tmp_path / "m", epochs=1, quiet=True, **SMALL)
+    model, state = fofe.Model(tmp_path / "m", lowercase=True), fofe.State()
+    model.BeginSentenceWrite(state)
+    expected = model.score("the", eos=False)
+    assert model.BaseScore(state, "The", fofe.State()) == expected
+    assert model.BaseFullScore(state, "The", fofe.State()).log_prob == expected

@@ -72,12 +72,14 @@ class Model:
         self._tokenizer, self._document = stored.tokenizer, stored.architecture.document
         self._plain, self._start = stored.tokenizer.is_plain, self._engine.start_state()
         self._whole_words = stored.tokenizer.kind in ("whitespace", "words")
+        self._as_spelled = self._whole_words  # a word of the vocabulary is its own token
         # FOFE has no order. This is how far back the slowest code still has 1% of its weight.
         slowest = min(float(stored.arrays["factors"].max()), 0.99)
         reach = math.ceil(math.log(0.01, slowest)) if slowest else 1
         self.order = min(reach + stored.architecture.order, _MOST_ORDER)
 
     def _use_lowercase(self) -> None:
+        self._as_spelled &= self._tokenizer.lowercase
         self._tokenizer, self._plain = replace(self._tokenizer, lowercase=True), False
 
     def __repr__(self) -> str:
@@ -199,6 +201,8 @@ class Model:
         return self._engine.look_up(spaced)
 
     def _step(self, state: bytes, word: str) -> tuple[float, bytes, bool]:
+        if self._as_spelled and (stepped := self._engine.step(state, word)):
+            return *stepped, word == UNKNOWN
         if word == START:
             return 0.0, self._start, False
         ids = self._word_ids(state, word)
@@ -207,7 +211,7 @@ class Model:
 
     def BaseScore(self, in_state: State, word: str, out_state: State) -> float:
         """The word's score after `in_state`. Overwrites `out_state`, which may be `in_state`."""
-        if self._whole_words and (stepped := self._engine.step(in_state._bytes, word)):
+        if self._as_spelled and (stepped := self._engine.step(in_state._bytes, word)):
             score, out_state._bytes = stepped
         else:
             score, out_state._bytes, _ = self._step(in_state._bytes, word)
@@ -257,9 +261,10 @@ class Model:
         tokens = self._predictor.sample(state, temperature, top_k, top_p, max_tokens, draws)
         return self._tokenizer.join(self.tokenize(split_lines(context + " ")[-1]) + tokens)
 
-    # Documents and whole texts; see `Tallier`
+    # Documents and whole texts. `Mixture` tallies through the same two methods.
 
     def _tally(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
+        """A row for each record, which is the sentences of one line or one document."""
         if all(len(record) == 1 for record in records):
             return self._score_lines([record[0] for record in records], True, True, threads)
         texts: list[str] = []
@@ -281,6 +286,7 @@ class Model:
         return np.array([unigram[self._ids(text, False)].sum() for text in texts])
 
     def _tally_running(self, batches: Iterable[list[str]], threads: int | None) -> Iterator[Table]:
+        """Rows that cover running text, in which a blank line is a break between documents."""
         state = self._start
         for lines in batches:
             if not self._document:

@@ -1,9 +1,8 @@
 """Adding scores up over records and over whole texts, for a model or a mixture alike."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,14 +15,6 @@ Table = NDArray[np.float64]  # (rows, 4), with the engine's columns
 # <unk> stands for very many words, so its probability flatters any one of them. Jobs that compare
 # texts take this much (log10) off for each.
 UNKNOWN_PENALTY = 5.0
-
-
-class Tallier(Protocol):
-    def _tally(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
-        """A row for each record, which is the sentences of one line or one document."""
-
-    def _tally_running(self, batches: Iterable[list[str]], threads: int | None) -> Iterator[Table]:
-        """Rows that cover running text, in which a blank line is a break between documents."""
 
 
 def power_of_ten(exponent: float) -> float:
