@@ -90,6 +90,9 @@ class Recipe:
     optimizer: str = "shampoo"  # for hidden matrices, with AdamW for the rest; "adamw"; "sgd"
     momentum: float = 0.9  # of SGD
     matrix_rate: float = 0.4  # of hidden matrices, as a share of the learning rate; not for SGD
+    # AdamW's ε for word vectors. Near the size of a rare word's gradient, it keeps that word from
+    # moving as far as a frequent one on far less evidence.
+    word_damping: float = 1e-8
     schedule: str = "linear"  # or the paper's "halving", for which `epochs` is only a bound
     clip_norm: float = 0.0
     sampled_words: int = 0  # how many words of a full softmax a target is weighed against; 0: all
@@ -153,7 +156,16 @@ PRESETS = {
     ),
     "paper": Preset(
         Architecture(200, (400, 400), (0.7,), order=2, as_in_paper=True),
-        Recipe(0.008, 0.3, batch_tokens=2048, epochs=5, dropout=0.2, sampled_words=512),
+        Recipe(
+            0.018,
+            0.15,
+            2048,
+            epochs=4,
+            dropout=0.08,
+            matrix_rate=0.25,
+            word_damping=6e-5,
+            sampled_words=512,
+        ),
     ),
 }
 

@@ -13,6 +13,7 @@ from fofe.training import shampoo
 from fofe.training.network import LanguageNetwork
 
 _BETAS = 0.7, 0.99  # a rare word's gradient is a lone spike, which long momentum only delays
+_WORD_VECTORS = "output.words", "embedding.weight"
 _WIDEST_SHAMPOO = 2048  # beyond it, inverting costs more than it gains
 
 
@@ -69,7 +70,8 @@ class Optimizers:
             adamw(
                 [parameter], [gradient], [state["mean"]], [state["square"]], [], [count],
                 fused=self._fused, lr=rate, weight_decay=decay, beta1=_BETAS[0], beta2=_BETAS[1],
-                eps=1e-8, amsgrad=False, maximize=False,
+                eps=recipe.word_damping if name in _WORD_VECTORS else 1e-8,
+                amsgrad=False, maximize=False,
             )  # fmt: skip
         self._network.zero_grad()
 
