@@ -23,7 +23,7 @@ fuzz: $(VENV)/.fofe  ## The loader and the extension, under AddressSanitizer and
 neon:  ## The Arm kernels, under emulation
 	tests/native/neon.sh
 
-paper: $(VENV)/.fofe  ## Days of CPU; it resumes. Add DUMPS="--wikipedia FILE" for the LTCB table
+paper: $(VENV)/.fofe  ## Hours of CPU; it resumes. Add DUMPS="--wikipedia FILE" for the LTCB table
 	$(BIN)/fofe reproduce $(DUMPS)
 
 $(BIN)/python:

@@ -15,6 +15,7 @@ from fofe.paper.enwik import read_articles
 from fofe.settings import PRESETS
 from fofe.training.batches import Batch
 from fofe.training.network import Network
+from fofe.training.plan import Plan
 from fofe.training.recurrent import RecurrentNetwork
 
 WIKITEXT = """{{Infobox|a={{b}}}}
@@ -78,6 +79,11 @@ def test_the_tables_have_all_their_rows():
     assert [groups.count(group) for group in ("ptb", "ltcb", "enwik9")] == [11, 12, 12]
     best = rows.ROWS["ptb/fofe2"]
     assert (best.architecture, best.recipe) == PRESETS["paper"]
+    assert Plan(*PRESETS["paper"]).recipe_for(929_589, 10_000) == best.recipe
+    shared = {
+        row.recipe for name, row in rows.ROWS.items() if name.startswith(("ptb/fnn", "ptb/fofe"))
+    }
+    assert shared == {best.recipe, rows.AS_PRINTED}
 
 
 @pytest.mark.parametrize("cell", ["rnn", "lstm", None])

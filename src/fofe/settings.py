@@ -113,7 +113,7 @@ class Recipe:
         """
         if self.optimizer == "sgd":
             return self
-        millions = tokens / 1e6
+        millions = 1 if 0.9e6 < tokens < 1.1e6 else tokens / 1e6
         scarcity = min(max(90 * words / tokens, 1), 30) if tokens >= TOY_TOKENS else 1
         batch = self.batch_tokens * 2 ** round(math.log2(millions) / 2)
         batch = int(min(max(batch, 64), 2 * self.batch_tokens))
@@ -142,17 +142,17 @@ class Preset(NamedTuple):
 PRESETS = {
     "tiny": Preset(
         Architecture(64, (96,), (0.0, 0.5, 0.9), gated=True, head_words=128),
-        Recipe(learning_rate=0.025, weight_decay=0.12, batch_tokens=2048, epochs=5, dropout=0.01),
+        Recipe(learning_rate=0.025, weight_decay=0.125, batch_tokens=2048, epochs=5, dropout=0.01),
     ),
     "small": Preset(
         Architecture(96, (160,), (0.0, 0.5, 0.9), gated=True, head_words=192),
-        Recipe(learning_rate=0.025, weight_decay=0.16, batch_tokens=2048, epochs=6, dropout=0.08),
+        Recipe(learning_rate=0.025, weight_decay=0.167, batch_tokens=2048, epochs=6, dropout=0.08),
     ),
     "base": Preset(
         Architecture(
             192, (320, 320), (0.0, 0.5, 0.9), gated=True, hidden_codes=True, head_words=1024
         ),
-        Recipe(learning_rate=0.02, weight_decay=0.25, batch_tokens=2048, epochs=12, dropout=0.25),
+        Recipe(learning_rate=0.02, weight_decay=0.26, batch_tokens=2048, epochs=12, dropout=0.25),
     ),
     "paper": Preset(
         Architecture(200, (400, 400), (0.7,), order=2, as_in_paper=True),

@@ -6,7 +6,7 @@ from fofe.settings import PRESETS, Architecture, Recipe
 
 PAPER_NETWORK, PAPER_RECIPE = PRESETS["paper"]
 AS_PRINTED = Recipe(0.4, 0.0, 200, epochs=50, optimizer="sgd", momentum=0.0, schedule="halving")
-# One pass, for where the paper's own recipe would take days on a CPU.
+# For the stand-in, on which the paper's own recipe would take weeks of a CPU.
 ONE_EPOCH = Recipe(0.01, 0.05, batch_tokens=8192, epochs=1)
 FACTOR_RECIPE = Recipe(0.02, 0.1, batch_tokens=2048, epochs=2)
 FACTORS = 0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0
