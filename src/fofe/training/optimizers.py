@@ -28,7 +28,7 @@ class Optimizers:
 
     def _is_hidden_matrix(self, name: str) -> bool:
         shape = self._named[name].shape
-        return len(shape) == 2 and min(shape) > 1 and not name.startswith(("output", "embedding"))
+        return len(shape) == 2 and min(shape) > 1 and name not in (*_WORD_VECTORS, "output.classes")
 
     def _new_state(self, name: str, parameter: Tensor) -> dict[str, Tensor]:
         recipe = self._recipe
