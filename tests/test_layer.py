@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import fofe
 from fofe.layout import Layout
 from fofe.nn import FOFE
+from fofe.training.folding import fold
 from fofe.training.network import _Normalize
 from fofe.training.output import TwoLevelSoftmax
 from fofe.training.sampling import Sampler
@@ -110,6 +111,36 @@ def test_the_written_out_backward_pass_matches_autograd(layout, ids):
     parameters = [parameter for parameter in output.parameters() if parameter.numel()]
     gradients = [torch.autograd.grad(scores @ weights, parameters) for scores in (ours, plain)]
     torch.testing.assert_close(*gradients, atol=1e-4, rtol=1e-4)
+
+
+@given(
+    st.lists(st.integers(1, 70), min_size=6, max_size=9),
+    st.lists(st.sampled_from([0, 0.3, 0.9, 1]), min_size=1, max_size=3),
+    st.integers(1, 3),
+)
+def test_the_folded_first_layer_and_its_gradients_match_the_plain_one(lengths, factors, order):
+    torch.manual_seed(0)
+    codes, lengths = FOFE(factors, order, normalize=True), torch.tensor(lengths)
+    ids = 2 * torch.randint(5, (lengths.sum(),))
+    table, layer = (
+        torch.randn(9, 4, requires_grad=True),
+        torch.nn.Linear(order * len(factors) * 4, 6),
+    )
+    folded = fold(codes, ids, lengths, width=10**6)
+    upstream = torch.randn(len(ids), 6)
+    ours, plain = (
+        (y, *torch.autograd.grad(y, [table, *layer.parameters()], upstream))
+        for y in (folded.linear(layer, table[folded.words]), layer(codes(table[ids], lengths)))
+    )
+    torch.testing.assert_close(ours, plain, rtol=1e-4, atol=1e-4)
+
+
+def test_folding_is_declined_where_it_would_cost_more():
+    ids = torch.arange(2000) % 100
+    sentences, one_line = torch.tensor([20] * 100), torch.tensor([2000])
+    assert fold(FOFE(0.99), ids, sentences, 64)
+    assert not fold(FOFE(0.99), ids, one_line, 64)
+    assert not fold(FOFE(0.99), torch.arange(2000), sentences, 64)
 
 
 def test_gradient_of_normalisation():

@@ -21,8 +21,12 @@ class Dropout(torch.nn.Module):
         if rate:
             self._offsets = np.random.default_rng(seed)
 
+    @property
+    def active(self) -> bool:
+        return self.training and self._rate > 0
+
     def forward(self, x: Tensor) -> Tensor:
-        if not self.training or not self._rate:
+        if not self.active:
             return x
         needed = x.numel() + _OFFSETS
         if len(self._masks.get(x.dtype, ())) < needed:

@@ -10,6 +10,7 @@ from fofe.nn import FOFE
 from fofe.settings import HIDDEN_FACTORS, Architecture
 from fofe.training.batches import Batch
 from fofe.training.dropout import Dropout
+from fofe.training.folding import Folded, fold
 from fofe.training.output import TwoLevelSoftmax
 
 
@@ -23,10 +24,10 @@ class Layer(nn.Module):
         # Two matrices, since halving one product would cost a copy on the way back.
         self.parts = nn.ModuleList(nn.Linear(inputs, width) for _ in range(1 + gated))
 
-    def forward(self, x: Tensor, lengths: Tensor) -> Tensor:
-        y = self.parts[0](x).relu_()
-        if len(self.parts) == 2:
-            y = y * self.parts[1](x)
+    def forward(self, x: Tensor, lengths: Tensor, folded: Folded | None = None) -> Tensor:
+        """With `folded`, `x` holds the vectors of its words, and not their codes."""
+        y, *values = (folded.linear(part, x) if folded else part(x) for part in self.parts)
+        y = y.relu_() * values[0] if values else y.relu_()
         if self.fofe is None:
             return y
         spare = self.share * len(HIDDEN_FACTORS) - y.shape[1]
@@ -99,9 +100,10 @@ class Network(LanguageNetwork):
         self.cache_gate = nn.Linear(width, 1) if net.document else None
 
         with torch.no_grad():
-            if self.projection is None or net.as_in_paper:
+            if net.as_in_paper:
                 self.glorot()
             else:
+                assert self.projection is not None
                 self.output.words.normal_(std=0.1)
                 self.output.classes.normal_(std=0.1)
                 self.projection.weight *= 0.3
@@ -112,15 +114,25 @@ class Network(LanguageNetwork):
     def _before_layer(self, hidden: Tensor) -> Tensor:
         return self.dropout(hidden if self.architecture.as_in_paper else _Normalize.apply(hidden))
 
+    def _fold(self, inputs: Tensor, lengths: Tensor) -> Folded | None:
+        """Dropout makes every token distinct, and fast products leave nothing to gain."""
+        net = self.architecture
+        slow_products = inputs.is_cpu and not torch.is_autocast_enabled("cpu")
+        if self.dropout.active or net.learn_factors or not slow_products:
+            return None
+        return fold(self.fofe, inputs, lengths, net.embedding)
+
     def forward(self, batch: Batch) -> Tensor:
         inputs, lengths, targets = map(self.tensor, batch[:3])
+        folded = self._fold(inputs, lengths)
+        words = folded.words if folded else inputs
         if self.embedding is None:
-            embedded, table = self.output.embed(inputs)
+            vectors, table = self.output.embed(words)
         else:
-            embedded, table = self.embedding(inputs), None
-        hidden = self.layers[0](
-            self.fofe(self.dropout(embedded), lengths), lengths
-        )  # (inputs, width)
+            vectors, table = self.embedding(words), None
+        if not folded:
+            vectors = self.fofe(self.dropout(vectors), lengths)
+        hidden = self.layers[0](vectors, lengths, folded)  # (inputs, width)
         for layer in self.layers[1:]:
             change = layer(self._before_layer(hidden), lengths)
             hidden = hidden + change if self.architecture.residual else change
