@@ -280,10 +280,13 @@ class Model:
         rows = self._engine.score_lines(tuple(texts), True, True, threads or usable_cores())
         return np.add.reduceat(rows, firsts)
 
+    @cached_property
+    def _unigram(self) -> NDArray[np.float64]:
+        return self._engine.distribution(b"").astype(float)
+
     def _unigram_scores(self, texts: Iterable[str]) -> NDArray[np.float64]:
         """log10 probability of each text's tokens with no context at all."""
-        unigram = self._engine.distribution(b"").astype(float)
-        return np.array([unigram[self._ids(text, False)].sum() for text in texts])
+        return np.array([self._unigram[self._ids(text, False)].sum() for text in texts])
 
     def _tally_running(self, batches: Iterable[list[str]], threads: int | None) -> Iterator[Table]:
         """Rows that cover running text, in which a blank line is a break between documents."""
