@@ -11,6 +11,7 @@ from conftest import VARIANTS, command, finished
 from corpus import NOUNS, VERBS, sentences
 
 import fofe
+from fofe.jobs.rescore import Candidates, Hypothesis
 
 GOOD, BAD = "the market fell sharply", "the market sharply fell"
 # id, rank, score, words. The recogniser is wrong on the first list and right on the second.
@@ -67,6 +68,18 @@ def test_rescoring_tunes_saves_and_applies_in_every_format(run, tmp_path, path, 
             run("rescore", path, *source, "--lm-weight", 0, "--word-bonus", -5).ok
             == f"a-1 {BAD}\nb\n"
         )
+
+
+def test_tuning_follows_the_errors_past_the_edge_of_its_first_grid(model):
+    # Each list comes right at a higher unigram weight than the last, up to 1.45.
+    bars = np.arange(0.05, 1.5, 0.1)
+    candidates = Candidates(
+        model, {str(bar): [Hypothesis(BAD, 0), Hypothesis(GOOD, 0)] for bar in bars}
+    )
+    candidates._log_probs = np.outer(bars, [0, -1])
+    candidates._unigram = np.outer(np.ones_like(bars), [0, -1])
+    errors = candidates.errors(dict.fromkeys(candidates.lists, GOOD))
+    assert candidates.error_rates(errors, candidates.tune(errors))["wer_after"] == 0
 
 
 def test_rescoring_with_a_mixture_remembers_its_weight(run, tmp_path, path, arpa, lists):

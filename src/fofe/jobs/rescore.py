@@ -143,14 +143,16 @@ class Candidates:
             product(scales, (0.0, 2.0, -2.0, 4.0, -4.0, 7.0), penalties, (0.0, 0.3, 0.6)), key=rate
         )
         for step in (1, 0.4):
-            near = [step * offset for offset in (0, -0.5, 0.5, -1, 1)]
-            around = product(
-                [best[0] * 1.5**offset for offset in near],
-                [best[1] + 1.5 * offset for offset in near],
-                [best[2] + 2 * offset for offset in near[: 5 if unknown else 1]],
-                [best[3] + 0.3 * offset for offset in near[:3]],
-            )
-            best = min(around, key=rate)
+            near, centre = [step * offset for offset in (0, -0.5, 0.5, -1, 1)], None
+            while best != centre:  # walks on, since the best may lie outside the wide grid
+                centre = best
+                around = product(
+                    [best[0] * 1.5**offset for offset in near],
+                    [best[1] + 1.5 * offset for offset in near],
+                    [best[2] + 2 * offset for offset in near[: 5 if unknown else 1]],
+                    [best[3] + 0.3 * offset for offset in near[:3]],
+                )
+                best = min(around, key=rate)
         return weights(best)
 
 
