@@ -56,6 +56,7 @@ def test_defaults_suit_the_text():
     )
     assert usual == recipe and large.epochs == 1 and large.weight_decay < usual.weight_decay
     assert scarce.dropout > 4 * usual.dropout and scarce.epochs < usual.epochs
+    assert large.word_damping > 1000 * usual.word_damping
 
 
 def test_four_lines_are_learned_by_heart(tmp_path):

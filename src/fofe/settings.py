@@ -13,6 +13,7 @@ MAX_LAYERS = MAX_FACTORS = MAX_ORDER = 16
 MAX_FIRST_LAYER = 1 << 19  # order × factors × width
 LEAST_CODE_SCALE = 0.1  # √(1 - α²) would silence a code at α = 1
 TOY_TOKENS = 2000  # a shorter text has nothing to hold out, and can only be learned by heart
+MANY_WORDS = 20_000  # in a larger vocabulary, most words are rare
 
 Settings = TypeVar("Settings", "Architecture", "Recipe")
 
@@ -109,7 +110,8 @@ class Recipe:
         """Adapt to a text of `tokens`, from which `words` vectors must be learned. Not for SGD.
 
         More text wants fewer epochs, larger batches and less decay. Few tokens for each word want
-        fewer epochs too, and much more regularisation, unless the text is a mere toy.
+        fewer epochs too, and much more regularisation, unless the text is a mere toy. Many words
+        want damping.
         """
         if self.optimizer == "sgd":
             return self
@@ -124,6 +126,7 @@ class Recipe:
             epochs=max(epochs, min(60, math.ceil(60 * batch / tokens))),  # 60 steps, at least
             weight_decay=self.weight_decay * scarcity**0.4 / min(max(millions, 0.25), 100) ** 0.6,
             dropout=min(self.dropout + 0.09 * math.log2(scarcity), 0.5),
+            word_damping=max(self.word_damping, 2e-5 * (words > MANY_WORDS)),
         )
 
 
