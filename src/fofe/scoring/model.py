@@ -203,6 +203,9 @@ class Model:
     def _step(self, state: bytes, word: str) -> tuple[float, bytes, bool]:
         if self._as_spelled and (stepped := self._engine.step(state, word)):
             return *stepped, word == UNKNOWN
+        return self._step_by_tokens(state, word)
+
+    def _step_by_tokens(self, state: bytes, word: str) -> tuple[float, bytes, bool]:
         if word == START:
             return 0.0, self._start, False
         ids = self._word_ids(state, word)
@@ -214,7 +217,7 @@ class Model:
         if self._as_spelled and (stepped := self._engine.step(in_state._bytes, word)):
             score, out_state._bytes = stepped
         else:
-            score, out_state._bytes, _ = self._step(in_state._bytes, word)
+            score, out_state._bytes, _ = self._step_by_tokens(in_state._bytes, word)
         return score
 
     def BaseFullScore(self, in_state: State, word: str, out_state: State) -> FullScoreReturn:
