@@ -1,5 +1,8 @@
 """The language model: embedding -> FOFE -> hidden layers -> two-level softmax."""
 
+from collections.abc import Iterable
+from typing import cast
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -26,7 +29,8 @@ class Layer(nn.Module):
 
     def forward(self, x: Tensor, lengths: Tensor, folded: Folded | None = None) -> Tensor:
         """With `folded`, `x` holds the vectors of its words, and not their codes."""
-        y, *values = (folded.linear(part, x) if folded else part(x) for part in self.parts)
+        parts = cast(Iterable[nn.Linear], self.parts)
+        y, *values = (folded.linear(part, x) if folded else part(x) for part in parts)
         y = y.relu_() * values[0] if values else y.relu_()
         if self.fofe is None:
             return y
