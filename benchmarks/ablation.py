@@ -9,6 +9,7 @@ import tempfile
 import time
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -16,6 +17,7 @@ from unittest import mock
 import numpy as np
 from common import print_table
 
+from fofe.nn import FOFE
 from fofe.settings import DOCUMENT_FACTOR, PRESETS
 from fofe.training.machine import machine
 from fofe.training.plan import Plan
@@ -42,7 +44,11 @@ ROWS: dict[str, tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = {
         {},
         {"start.order_words": lambda vectors, *_: np.arange(len(vectors))},
     ),
-    "+ learned factors": ({"learn_factors": True}, {}, {}),
+    "+ learned factors": (
+        {},
+        {},
+        {"network.FOFE": partial(FOFE, learn=True), "network.fold": lambda *_: None},
+    ),
     "+ a second layer": (DEEP, {}, {}),
     "+ a second layer with FOFE": (DEEP | {"hidden_codes": True}, {}, {}),
     "+ document context": (DOCUMENT, {}, {}),

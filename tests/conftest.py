@@ -20,7 +20,7 @@ SMALL_FLAGS = ["--embedding", "8", "--hidden", "16", "--threads", "1", "--batch-
 
 VARIANTS = {
     "default": {"epochs": 8},
-    "deep": {"hidden": (24, 24, 24), "order": 2, "learn_factors": True, "hidden_codes": True},
+    "deep": {"hidden": (24, 24, 24), "order": 2, "hidden_codes": True},
     "plain": {"hidden": (40, 20), "gated": False, "forgetting_factors": (0.6, 0, 1), "order": 3},
     "paper": {"preset": "paper", "head_words": 0},
     "document": {"context": "document", "hidden": (28, 28), "hidden_codes": True},

@@ -33,7 +33,6 @@ class Architecture:
     hidden: tuple[int, ...]
     forgetting_factors: tuple[float, ...]
     order: int = 1
-    learn_factors: bool = False
     gated: bool = False  # a layer gives ReLU(a) × b in place of ReLU(a)
     hidden_codes: bool = False  # each layer after the first passes its output through FOFE too
     head_words: int = 0  # 0: all of them, which is the full softmax

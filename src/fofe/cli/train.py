@@ -45,7 +45,6 @@ _DEMO_EPOCHS = 3
     help="Forgetting factors, as 0,0.5,0.9.",
 )
 @click.option("--order", type=int, help="How many successive codes the network sees.")
-@click.option("--learn-factors/--no-learn-factors", default=None, help="Train those factors.")
 @click.option("--gated/--no-gated", default=None, help="Gate each hidden layer.")
 @click.option("--hidden-codes/--no-hidden-codes", default=None, help="FOFE on later layers too.")
 @click.option("--head-words", type=int, help="Words outside the classes; 0: the full softmax.")

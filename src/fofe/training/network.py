@@ -89,12 +89,7 @@ class Network(LanguageNetwork):
         super().__init__(layout, width)
         self.architecture = net = architecture
         self.embedding = nn.Embedding(layout.words, net.embedding) if net.as_in_paper else None
-        self.fofe = FOFE(
-            net.forgetting_factors,
-            net.order,
-            learn=net.learn_factors,
-            normalize=not net.as_in_paper,
-        )
+        self.fofe = FOFE(net.forgetting_factors, net.order, normalize=not net.as_in_paper)
         self.layers = nn.ModuleList(
             Layer(inputs, net.hidden[index], net.gated, net.hidden_codes and index > 0)
             for index, (_, inputs) in enumerate(net.layer_shapes())
@@ -120,11 +115,10 @@ class Network(LanguageNetwork):
 
     def _fold(self, inputs: Tensor, lengths: Tensor) -> Folded | None:
         """Dropout makes every token distinct, and fast products leave nothing to gain."""
-        net = self.architecture
         slow_products = inputs.is_cpu and not torch.is_autocast_enabled("cpu")
-        if self.dropout.active or net.learn_factors or not slow_products:
+        if self.dropout.active or not slow_products:
             return None
-        return fold(self.fofe, inputs, lengths, net.embedding)
+        return fold(self.fofe, inputs, lengths, self.architecture.embedding)
 
     def forward(self, batch: Batch) -> Tensor:
         inputs, lengths, targets = map(self.tensor, batch[:3])

@@ -62,12 +62,10 @@ def import_weights(network: Network, stored: StoredModel) -> None:
         values = torch.from_numpy(np.array(stored.floats(name)))
         for tensor, part in zip(tensors, values.tensor_split(len(tensors)), strict=True):
             tensor[: len(part)] = part
-    learned = [
-        (fofe, stored.floats(name)[:: layer.share]) for name, layer, fofe in _hidden_codes(network)
-    ]
-    for fofe, factors in [(network.fofe, stored.floats("factors")), *learned]:
-        if fofe.logits is not None:
-            fofe.logits[: len(factors)] = torch.from_numpy(factors.copy()).logit(1e-6)
+    for name, layer, fofe in _hidden_codes(network):
+        assert fofe.logits is not None
+        factors = stored.floats(name)[:: layer.share]
+        fofe.logits[: len(factors)] = torch.from_numpy(factors.copy()).logit(1e-6)
 
 
 def load_network(stored: StoredModel) -> Network:
