@@ -38,6 +38,8 @@ ROWS: dict[str, tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = {
     "no normalisation": ({}, {}, {"network._Normalize.apply": lambda x: x}),
     "AdamW in place of Shampoo": ({}, {"optimizer": "adamw"}, {}),
     "AdamW's usual momentum, 0.9": ({}, {}, {"optimizers._BETAS": (0.9, 0.99)}),
+    "no families of words": ({}, {"family_rate": 0}, {}),
+    "no damping of rare words": ({}, {"word_damping": 1e-8, "bias_damping": 1e-8}, {}),
     "random first word vectors": ({}, {"count_start": False}, {}),
     "classes by frequency": (
         {},

@@ -6,17 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from conftest import SMALL, SMALL_FLAGS, finished
 from corpus import sentences
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fofe
+from fofe.layout import Layout
 from fofe.paper.rows import AS_PRINTED
 from fofe.settings import PRESETS, Preset
 from fofe.text.tokenizer import Tokenizer
 from fofe.training import batches as batching
 from fofe.training import store as storing
+from fofe.training.families import find_families
+from fofe.training.network import Network
+from fofe.training.optimizers import Optimizers
 from fofe.training.schedule import Progress, Schedule
 
 QUICK = SMALL | {"epochs": 1, "quiet": True}
@@ -56,7 +61,6 @@ def test_defaults_suit_the_text():
     )
     assert usual == recipe and large.epochs == 1 and large.weight_decay < usual.weight_decay
     assert scarce.dropout > 4 * usual.dropout and scarce.epochs < usual.epochs
-    assert large.word_damping > 1000 * usual.word_damping
 
 
 def test_four_lines_are_learned_by_heart(tmp_path):
@@ -68,6 +72,32 @@ def test_four_lines_are_learned_by_heart(tmp_path):
         "away",
         "by",
     ]
+
+
+@given(st.lists(st.text("abAé", min_size=1, max_size=8), min_size=10, max_size=70, unique=True))
+def test_families_join_words_that_begin_or_end_alike_or_share_a_class(words):
+    layout, frequent = Layout(len(words), 10, 16), len(words) // 50
+    families = find_families(words, layout, torch.device("cpu"))
+    linked = families.by_word.times(families.by_family.times(torch.eye(layout.rows)))
+    for (i, a), (j, b) in itertools.combinations(enumerate(map(str.lower, words)), 2):
+        classmates = i >= 10 and (i - 10) // 16 == (j - 10) // 16
+        related = a[:4] == b[:4] or a[-2:] == b[-2:] or classmates
+        assert bool(linked[i, j]) == (related and i >= frequent)
+    assert not linked[len(words) :].any()
+
+
+def test_a_word_learns_from_its_family():
+    words = ["walked", "talked", "zebra"]
+    architecture, recipe = PRESETS["tiny"]
+    network = Network(architecture, Layout(3, 3, 16))
+    families = find_families(words, network.output.layout, torch.device("cpu"))
+    optimizers, before = Optimizers(network, recipe, families), network.output.words.clone()
+    for parameter in network.parameters():
+        parameter.grad = torch.zeros_like(parameter)
+    network.output.words.grad[0] = -1
+    optimizers.step(0, share_of_rate=1, share_of_decay=0)
+    walked, talked, zebra = (network.output.words - before).mean(1).tolist()
+    assert walked > talked > zebra == 0
 
 
 def test_training_in_bfloat16(tmp_path, text, monkeypatch):

@@ -18,6 +18,11 @@ class Layout:
     def classes(self) -> int:
         return -(-(self.words - self.head_words) // self.class_size)
 
+    @property
+    def rows(self) -> int:
+        """The words, and as many more as fill the last class."""
+        return self.head_words + self.classes * self.class_size
+
     @classmethod
     def plan(cls, words: int, head_words: int, class_size: int) -> "Layout":
         """Fit the wanted sizes to a vocabulary; 0 asks for all words, or for the cheapest size."""

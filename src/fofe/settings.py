@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from fofe.errors import check
@@ -13,7 +14,6 @@ MAX_LAYERS = MAX_FACTORS = MAX_ORDER = 16
 MAX_FIRST_LAYER = 1 << 19  # order × factors × width
 LEAST_CODE_SCALE = 0.1  # √(1 - α²) would silence a code at α = 1
 TOY_TOKENS = 2000  # a shorter text has nothing to hold out, and can only be learned by heart
-MANY_WORDS = 20_000  # in a larger vocabulary, most words are rare
 
 Settings = TypeVar("Settings", "Architecture", "Recipe")
 
@@ -93,6 +93,8 @@ class Recipe:
     # AdamW's ε for word vectors. Near the size of a rare word's gradient, it keeps that word from
     # moving as far as a frequent one on far less evidence.
     word_damping: float = 1e-8
+    bias_damping: float = 1e-8  # the same, for the words' biases
+    family_rate: float = 0.0  # of the steps that related words share, as a share of the rate
     schedule: str = "linear"  # or the paper's "halving", for which `epochs` is only a bound
     clip_norm: float = 0.0
     sampled_words: int = 0  # how many words of a full softmax a target is weighed against; 0: all
@@ -109,8 +111,7 @@ class Recipe:
         """Adapt to a text of `tokens`, from which `words` vectors must be learned. Not for SGD.
 
         More text wants fewer epochs, larger batches and less decay. Few tokens for each word want
-        fewer epochs too, and much more regularisation, unless the text is a mere toy. Many words
-        want damping.
+        fewer epochs too, and much more regularisation, unless the text is a mere toy.
         """
         if self.optimizer == "sgd":
             return self
@@ -125,7 +126,6 @@ class Recipe:
             epochs=max(epochs, min(60, math.ceil(60 * batch / tokens))),  # 60 steps, at least
             weight_decay=self.weight_decay * scarcity**0.4 / min(max(millions, 0.25), 100) ** 0.6,
             dropout=min(self.dropout + 0.09 * math.log2(scarcity), 0.5),
-            word_damping=max(self.word_damping, 2e-5 * (words > MANY_WORDS)),
         )
 
 
@@ -141,20 +141,22 @@ class Preset(NamedTuple):
     recipe: Recipe
 
 
+_recipe = partial(Recipe, batch_tokens=2048, word_damping=3e-5, bias_damping=3e-5, family_rate=0.3)
+
 PRESETS = {
     "tiny": Preset(
         Architecture(64, (96,), (0.0, 0.5, 0.9), gated=True, head_words=128),
-        Recipe(learning_rate=0.025, weight_decay=0.125, batch_tokens=2048, epochs=5, dropout=0.01),
+        _recipe(learning_rate=0.025, weight_decay=0.125, epochs=5, dropout=0.01),
     ),
     "small": Preset(
         Architecture(96, (160,), (0.0, 0.5, 0.9), gated=True, head_words=192),
-        Recipe(learning_rate=0.025, weight_decay=0.167, batch_tokens=2048, epochs=6, dropout=0.08),
+        _recipe(learning_rate=0.025, weight_decay=0.167, epochs=6, dropout=0.08),
     ),
     "base": Preset(
         Architecture(
             192, (320, 320), (0.0, 0.5, 0.9), gated=True, hidden_codes=True, head_words=1024
         ),
-        Recipe(learning_rate=0.02, weight_decay=0.26, batch_tokens=2048, epochs=12, dropout=0.25),
+        _recipe(learning_rate=0.02, weight_decay=0.26, epochs=12, dropout=0.25),
     ),
     "paper": Preset(
         Architecture(200, (400, 400), (0.7,), order=2, as_in_paper=True),

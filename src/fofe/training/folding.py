@@ -8,48 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from fofe.nn import FOFE
+from fofe.training.sums import Sums
 
 _NEGLIGIBLE = 1e-7  # a weight that float32 would lose in the sum
 _TERM_COST = 4  # of one term of a sum, in multiply-adds of a dense product
-
-
-class _Sums(NamedTuple):
-    """A sparse matrix, row by row."""
-
-    columns: Tensor
-    weights: Tensor
-    starts: Tensor
-
-    @classmethod
-    def of(
-        cls,
-        rows: NDArray[np.intp],
-        columns: NDArray[np.intp],
-        weights: NDArray[np.float32],
-        height: int,
-    ) -> "_Sums":
-        order = rows.astype(np.min_scalar_type(height)).argsort(kind="stable")  # radix, if narrow
-        counts = np.bincount(rows, minlength=height)
-        return cls(
-            *map(torch.from_numpy, (columns[order], weights[order], counts.cumsum() - counts))
-        )
-
-    def times(self, dense: Tensor) -> Tensor:
-        return F.embedding_bag(
-            self.columns, dense, self.starts, mode="sum", per_sample_weights=self.weights
-        )
 
 
 class _SparseProduct(torch.autograd.Function):
     """PyTorch's own backward pass of `embedding_bag` takes several times as long."""
 
     @staticmethod
-    def forward(ctx: Any, dense: Tensor, sparse: _Sums, transposed: _Sums) -> Tensor:
+    def forward(ctx: Any, dense: Tensor, sparse: Sums, transposed: Sums) -> Tensor:
         ctx.transposed = transposed
         return sparse.times(dense.detach())
 
@@ -62,8 +35,8 @@ class Folded(NamedTuple):
     """A batch's codes, each as a weighted sum of words."""
 
     words: Tensor  # the distinct ones
-    by_token: _Sums  # (tokens, words × codes)
-    by_word: _Sums  # its transpose
+    by_token: Sums  # (tokens, words × codes)
+    by_word: Sums  # its transpose
 
     def linear(self, layer: nn.Linear, vectors: Tensor) -> Tensor:
         """What `layer` makes of the codes, given the vectors of `words`."""
@@ -93,6 +66,6 @@ def fold(fofe: FOFE, ids: Tensor, lengths: Tensor, width: int) -> Folded | None:
     weights = response[distance, code][term]
     return Folded(
         torch.from_numpy(words),
-        _Sums.of(token, column, weights, tokens),
-        _Sums.of(column, token, weights, len(words) * codes),
+        Sums.of(token, column, weights, tokens),
+        Sums.of(column, token, weights, len(words) * codes),
     )

@@ -158,9 +158,8 @@ class TwoLevelSoftmax(torch.nn.Module):
         self.layout = layout
         self.sampler: Sampler | None = None
         # Rows past the vocabulary fill the last class; their bias keeps them from ever counting.
-        rows = layout.head_words + layout.classes * layout.class_size
-        self.words = torch.nn.Parameter(torch.zeros(rows, width))
-        self.word_bias = torch.nn.Parameter(torch.zeros(rows))
+        self.words = torch.nn.Parameter(torch.zeros(layout.rows, width))
+        self.word_bias = torch.nn.Parameter(torch.zeros(layout.rows))
         self.word_bias.data[layout.words :] = -1e4
         self.classes = torch.nn.Parameter(torch.zeros(layout.classes, width))
         self.class_bias = torch.nn.Parameter(torch.zeros(layout.classes))

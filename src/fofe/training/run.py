@@ -20,6 +20,7 @@ from fofe.text.reader import Text
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 from fofe.training.batches import Batches, cache_decay, cache_weights, hold_out
 from fofe.training.checkpoint import Checkpoint, checkpoint_path, save_checkpoint, set_aside
+from fofe.training.families import find_families
 from fofe.training.loop import DivergedError, Training, fit, perplexity, tokens_per_second
 from fofe.training.machine import Machine
 from fofe.training.network import Network
@@ -98,7 +99,11 @@ class Run:
         if self.cache is None:  # mixing with the cache needs true probabilities
             network.output.train_on_samples(self.unigram, self.recipe.sampled_words)
         network.to(self.machine.device)
-        self.training = Training(network, Optimizers(network, self.recipe))
+        self.vocabulary = [self.store.vocabulary[index] for index in self.order]
+        families = None
+        if self.recipe.family_rate:
+            families = find_families(self.vocabulary, network.output.layout, self.machine.device)
+        self.training = Training(network, Optimizers(network, self.recipe, families))
         if saved:
             saved.restore(self.training)
             log.info("resuming from step %s", f"{self.training.progress.step:,}")
@@ -149,10 +154,9 @@ class Run:
             "validation_perplexity": progress.best if finished else None,
             "settings": self.identity,
         }
-        vocabulary = [self.store.vocabulary[index] for index in self.order]
         layout = network.output.layout
         return StoredModel(
-            self.plan.architecture, layout, vocabulary, self.store.tokenizer, arrays, about
+            self.plan.architecture, layout, self.vocabulary, self.store.tokenizer, arrays, about
         )
 
     def _save_checkpoint(self) -> None:
