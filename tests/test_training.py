@@ -19,6 +19,8 @@ from fofe.settings import PRESETS, Preset
 from fofe.text.tokenizer import Tokenizer
 from fofe.training import batches as batching
 from fofe.training import store as storing
+from fofe.training.cache import cache_weights
+from fofe.training.dropout import Dropout
 from fofe.training.families import find_families
 from fofe.training.network import Network
 from fofe.training.optimizers import Optimizers
@@ -98,6 +100,23 @@ def test_a_word_learns_from_its_family():
     optimizers.step(0, share_of_rate=1, share_of_decay=0)
     walked, talked, zebra = (network.output.words - before).mean(1).tolist()
     assert walked > talked > zebra == 0
+
+
+def test_the_cache_favours_words_that_come_in_bursts():
+    text = np.zeros(50_000, np.int64)
+    text[::1000], text[1:51] = 1, 2
+    unigram = np.log([0.997, 0.001, 0.001, 0.001]).astype(np.float32)
+    frequent, steady, bursty, unseen = cache_weights(unigram, text)
+    assert bursty > unseen > steady > frequent > 0
+
+
+def test_hidden_dropout_is_a_share_of_the_rate():
+    dropout, ones = Dropout(), torch.ones(100, 1000)
+    dropout.prepare(0.4, 0)
+    for share in 1, 0.25, 1:
+        dropped = dropout(ones, share)
+        assert float((dropped == 0).float().mean()) == pytest.approx(0.4 * share, abs=0.01)
+        assert float(dropped.mean()) == pytest.approx(1, abs=0.02)
 
 
 def test_training_in_bfloat16(tmp_path, text, monkeypatch):

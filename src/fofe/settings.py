@@ -86,7 +86,8 @@ class Recipe:
     weight_decay: float
     batch_tokens: int
     epochs: int
-    dropout: float = 0.0
+    dropout: float = 0.0  # of the embeddings
+    hidden_dropout: float = 1.0  # as a share of that
     optimizer: str = "shampoo"  # for hidden matrices, with AdamW for the rest; "adamw"; "sgd"
     momentum: float = 0.9  # of SGD
     matrix_rate: float = 0.4  # of hidden matrices, as a share of the learning rate; not for SGD
@@ -145,18 +146,18 @@ _recipe = partial(Recipe, batch_tokens=2048, word_damping=3e-5, bias_damping=3e-
 
 PRESETS = {
     "tiny": Preset(
-        Architecture(64, (96,), (0.0, 0.5, 0.9), gated=True, head_words=128),
-        _recipe(learning_rate=0.025, weight_decay=0.125, epochs=5, dropout=0.01),
+        Architecture(48, (96,), (0.0, 0.5, 0.9), gated=True, head_words=80),
+        _recipe(learning_rate=0.03, weight_decay=0.12, epochs=7),
     ),
     "small": Preset(
-        Architecture(96, (160,), (0.0, 0.5, 0.9), gated=True, head_words=192),
-        _recipe(learning_rate=0.025, weight_decay=0.167, epochs=6, dropout=0.08),
+        Architecture(80, (128,), (0.0, 0.5, 0.9), gated=True, head_words=128),
+        _recipe(learning_rate=0.03, weight_decay=0.15, epochs=7, dropout=0.05),
     ),
     "base": Preset(
         Architecture(
-            192, (320, 320), (0.0, 0.5, 0.9), gated=True, hidden_codes=True, head_words=1024
+            192, (320, 320), (0.0, 0.5, 0.9), gated=True, hidden_codes=True, head_words=2048
         ),
-        _recipe(learning_rate=0.02, weight_decay=0.26, epochs=12, dropout=0.25),
+        _recipe(learning_rate=0.02, weight_decay=0.2, epochs=13, dropout=0.35, hidden_dropout=0.47),
     ),
     "paper": Preset(
         Architecture(200, (400, 400), (0.7,), order=2, as_in_paper=True),

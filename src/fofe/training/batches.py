@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.settings import CACHE_FACTOR, CACHE_WORDS, TOY_TOKENS
+from fofe.settings import TOY_TOKENS
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
+from fofe.training.cache import cache_decay
 from fofe.training.store import PIECE, Store
 
 _UNITS_PER_SHARD = 1 << 18  # shuffled at once, which bounds memory
@@ -25,15 +26,6 @@ class Batch(NamedTuple):
     lengths: Ids  # of the runs of inputs that share a context
     targets: Ids
     cached: NDArray[np.float32] | None  # each target's probability in the word cache
-
-
-def cache_decay() -> NDArray[np.float32]:
-    return (CACHE_FACTOR ** np.arange(CACHE_WORDS)).astype(np.float32)
-
-
-def cache_weights(unigram: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Rare words come in bursts, and frequent ones do not, so the cache favours the rare."""
-    return (1 / (1 + np.exp(unigram) / 1e-3)).astype(np.float32)
 
 
 def hold_out(store: Store, document: bool) -> Callable[[Ids], NDArray[np.bool_]] | None:

@@ -11,7 +11,7 @@ class Dropout(torch.nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self._rate = 0.0
-        self._masks: dict[torch.dtype, Tensor] = {}
+        self._masks: dict[tuple[torch.dtype, float], Tensor] = {}
         self._offsets = np.random.default_rng(0)
 
     def prepare(self, rate: float, *seed: int) -> None:
@@ -25,13 +25,13 @@ class Dropout(torch.nn.Module):
     def active(self) -> bool:
         return self.training and self._rate > 0
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, share_of_rate: float = 1) -> Tensor:
         if not self.active:
             return x
-        needed = x.numel() + _OFFSETS
-        if len(self._masks.get(x.dtype, ())) < needed:
+        rate, needed = self._rate * share_of_rate, x.numel() + _OFFSETS
+        if len(self._masks.get((x.dtype, rate), ())) < needed:
             # A longer draw starts with the same values, so growing changes no mask.
-            kept = np.random.default_rng(0).random(needed * 5 // 4, np.float32) >= self._rate
-            self._masks[x.dtype] = torch.from_numpy(kept).to(x.device, x.dtype) / (1 - self._rate)
+            kept = np.random.default_rng(0).random(needed * 5 // 4, np.float32) >= rate
+            self._masks[x.dtype, rate] = torch.from_numpy(kept).to(x.device, x.dtype) / (1 - rate)
         start = int(self._offsets.integers(_OFFSETS))
-        return x * self._masks[x.dtype][start : start + x.numel()].view(x.shape)
+        return x * self._masks[x.dtype, rate][start : start + x.numel()].view(x.shape)

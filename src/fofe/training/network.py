@@ -84,10 +84,17 @@ class LanguageNetwork(nn.Module):
 
 
 class Network(LanguageNetwork):
-    def __init__(self, architecture: Architecture, layout: Layout, bottleneck: int = 0) -> None:
+    def __init__(
+        self,
+        architecture: Architecture,
+        layout: Layout,
+        bottleneck: int = 0,
+        hidden_dropout: float = 1,
+    ) -> None:
         width = bottleneck or architecture.output_width
         super().__init__(layout, width)
         self.architecture = net = architecture
+        self._hidden_dropout = hidden_dropout
         self.embedding = nn.Embedding(layout.words, net.embedding) if net.as_in_paper else None
         self.fofe = FOFE(net.forgetting_factors, net.order, normalize=not net.as_in_paper)
         self.layers = nn.ModuleList(
@@ -111,7 +118,8 @@ class Network(LanguageNetwork):
                 self.cache_gate.bias.fill_(-2.5)
 
     def _before_layer(self, hidden: Tensor) -> Tensor:
-        return self.dropout(hidden if self.architecture.as_in_paper else _Normalize.apply(hidden))
+        hidden = hidden if self.architecture.as_in_paper else _Normalize.apply(hidden)
+        return self.dropout(hidden, self._hidden_dropout)
 
     def _fold(self, inputs: Tensor, lengths: Tensor) -> Folded | None:
         """Dropout makes every token distinct, and fast products leave nothing to gain."""

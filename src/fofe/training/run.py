@@ -18,7 +18,8 @@ from fofe.modelfile import StoredModel
 from fofe.text.advice import advise_on_oov
 from fofe.text.reader import Text
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
-from fofe.training.batches import Batches, cache_decay, cache_weights, hold_out
+from fofe.training.batches import Batches, hold_out
+from fofe.training.cache import cache_decay, cache_weights
 from fofe.training.checkpoint import Checkpoint, checkpoint_path, save_checkpoint, set_aside
 from fofe.training.families import find_families
 from fofe.training.loop import DivergedError, Training, fit, perplexity, tokens_per_second
@@ -95,8 +96,10 @@ class Run:
         self.order = self.machine.from_first_rank(order)
         self.ids = np.argsort(self.order)
         self.unigram = unigram_log_probs(self.plan, self.store.counts[self.order])
-        self.cache = cache_weights(self.unigram) if self.plan.architecture.document else None
-        if self.cache is None:  # mixing with the cache needs true probabilities
+        self.cache = None
+        if self.plan.architecture.document:
+            self.cache = cache_weights(self.unigram, self.ids[self.store.sample()])
+        else:  # mixing with the cache needs true probabilities
             network.output.train_on_samples(self.unigram, self.recipe.sampled_words)
         network.to(self.machine.device)
         self.vocabulary = [self.store.vocabulary[index] for index in self.order]

@@ -13,7 +13,6 @@ from fofe.training.recurrent import RecurrentNetwork
 from fofe.training.store import Store
 from fofe.training.weights import import_weights
 
-_SAMPLE_RUNS, _SAMPLE_RUN = 300, 10_000  # tokens from all over the text, for counting neighbours
 _ADAPTED_SHARE = 0.5  # of the new text in an adapted model's word frequencies
 
 
@@ -38,15 +37,7 @@ def blank_network(plan: Plan, layout: Layout) -> LanguageNetwork:
     torch.manual_seed(plan.seed)
     if plan.cell:
         return RecurrentNetwork(plan.cell, plan.architecture, layout, plan.bottleneck)
-    return Network(plan.architecture, layout, plan.bottleneck)
-
-
-def _sample(store: Store) -> NDArray[np.int64]:
-    stride = max(_SAMPLE_RUN, len(store.tokens) // _SAMPLE_RUNS)
-    runs = [
-        store.tokens[start : start + _SAMPLE_RUN] for start in range(0, len(store.tokens), stride)
-    ]
-    return np.concatenate(runs).astype(np.int64)
+    return Network(plan.architecture, layout, plan.bottleneck, plan.recipe.hidden_dropout)
 
 
 def _adapt(network: Network, plan: Plan, unigram: Tensor) -> None:
@@ -71,7 +62,7 @@ def initialize(network: LanguageNetwork, plan: Plan, store: Store) -> NDArray[np
     order = np.arange(layout.words)
     if layout.classes or from_counts:
         vectors = word_vectors(
-            _sample(store), layout.words, output.words.shape[1] if from_counts else 0
+            store.sample(), layout.words, output.words.shape[1] if from_counts else 0
         )
         order = order_words(vectors, layout, plan.init.layout.words if plan.init else 0)
         if from_counts:

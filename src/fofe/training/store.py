@@ -32,6 +32,7 @@ _CACHED_STORES = 12
 _COUNTED_WORDS = 1_000_000
 _SUBWORD_SAMPLE = 200_000  # lines
 _BLOCK = 1 << 19  # tokens converted at once
+_SAMPLE_RUNS, _SAMPLE_RUN = 300, 10_000  # tokens
 PIECE = 256  # tokens; a longer sentence is shuffled in pieces
 
 
@@ -53,6 +54,12 @@ class Store:
     @property
     def documents_fingerprint(self) -> str:
         return hashlib.sha256(self.documents.data).hexdigest()[:16]
+
+    def sample(self) -> NDArray[np.int64]:
+        """Runs of tokens from all over the text, or all of a short one."""
+        stride = max(_SAMPLE_RUN, len(self.tokens) // _SAMPLE_RUNS)
+        runs = [self.tokens[at : at + _SAMPLE_RUN] for at in range(0, len(self.tokens), stride)]
+        return np.concatenate(runs).astype(np.int64)
 
     @classmethod
     def open(cls, folder: Path) -> "Store":
