@@ -69,7 +69,7 @@ class Optimizers:
         words, steps = self._network.output.words, self._family_steps.zero_()
         assert words.grad is not None
         self._adamw("families", steps, families.by_family.times(words.grad), step, rate, 0)
-        words += families.by_word.times(steps)
+        words.add_(families.by_word.times(steps))
 
     @torch.no_grad()
     def step(self, step: int, share_of_rate: float, share_of_decay: float) -> None:
