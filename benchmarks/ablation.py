@@ -55,6 +55,7 @@ ROWS: dict[str, tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = {
     "+ a second layer with FOFE": (DEEP | {"hidden_codes": True}, {}, {}),
     "+ document context": (DOCUMENT, {}, {}),
     "… without its slow code": ({"context": "document"}, {}, {}),
+    "… with a cache blind to bursts": (DOCUMENT, {}, {"cache._LEAST_BURST": 1}),
     "… without its cache": (
         DOCUMENT,
         {},

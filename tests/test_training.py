@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import fofe
 from fofe.layout import Layout
+from fofe.modelfile import StoredModel
 from fofe.paper.rows import AS_PRINTED
 from fofe.settings import PRESETS, Preset
 from fofe.text.tokenizer import Tokenizer
@@ -25,6 +26,7 @@ from fofe.training.families import find_families
 from fofe.training.network import Network
 from fofe.training.optimizers import Optimizers
 from fofe.training.schedule import Progress, Schedule
+from fofe.training.temperature import fit_temperature
 
 QUICK = SMALL | {"epochs": 1, "quiet": True}
 
@@ -117,6 +119,31 @@ def test_hidden_dropout_is_a_share_of_the_rate():
         dropped = dropout(ones, share)
         assert float((dropped == 0).float().mean()) == pytest.approx(0.4 * share, abs=0.01)
         assert float(dropped.mean()) == pytest.approx(1, abs=0.02)
+
+
+@given(st.floats(0.5, 1.5))
+def test_the_temperature_is_fitted_within_its_bounds(ideal):
+    projection = torch.nn.Linear(1, 1)
+    projection.load_state_dict({"weight": torch.ones(1, 1), "bias": torch.ones(1)})
+
+    def perplexity():
+        return 100 * np.exp((projection.weight.item() - ideal) ** 2)
+
+    assert fit_temperature(projection, perplexity, perplexity()) == perplexity()
+    expected = pytest.approx(min(max(ideal, 0.7), 1), abs=1e-3)
+    assert projection.weight.item() == projection.bias.item() == expected
+
+
+def test_an_overconfident_model_is_saved_with_its_temperature(tmp_path, monkeypatch):
+    options = QUICK | {"epochs": 3, "batch_tokens": 64}
+    valid = sentences(100, 5) + [" ".join(line.split()[::-1]) for line in sentences(30, 6)]
+    fitted = fofe.train(sentences(300), tmp_path / "fitted", valid=valid, **options)
+    monkeypatch.setattr("fofe.training.run._EPOCHS_WITHOUT_TEMPERATURE", 100)
+    plain = fofe.train(sentences(300), tmp_path / "plain", valid=valid, **options)
+    ours = fitted.evaluate(valid).perplexity
+    assert ours < plain.evaluate(valid).perplexity
+    stated = StoredModel.load(tmp_path / "fitted").training["validation_perplexity"]
+    assert stated == pytest.approx(ours, rel=0.005)
 
 
 def test_training_in_bfloat16(tmp_path, text, monkeypatch):

@@ -51,7 +51,9 @@ _DEMO_EPOCHS = 3
 @click.option("--class-size", type=int, help="Words in a class; a multiple of 16.")
 @click.option("--learning-rate", type=float, help="At its peak.")
 @click.option("--weight-decay", type=float, help="Default: suited to the text's size.")
-@click.option("--dropout", type=float, help="Of the embeddings; it is phased in after the first epoch.")
+@click.option(
+    "--dropout", type=float, help="Of the embeddings; it is phased in after the first epoch."
+)
 @click.option("--batch-tokens", type=int, help="Tokens in a step, over all ranks.")
 def train(texts: list[Path], lowercase: bool, drop_punctuation: bool, **options: Any) -> None:
     """Train a model on files, folders or stdin, with one sentence a line.

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,12 +31,14 @@ from fofe.training.plan import Plan
 from fofe.training.schedule import Schedule
 from fofe.training.start import blank_network, initialize, plan_layout, unigram_log_probs
 from fofe.training.store import Store, prepare
+from fofe.training.temperature import fit_temperature
 from fofe.training.weights import export_weights
 
 log = logging.getLogger("fofe")
 
 _EVALUATION_BATCH = 1024
 _MOST_VALIDATION = 300_000  # tokens; a longer validation text is sampled
+_EPOCHS_WITHOUT_TEMPERATURE = 2  # so few leave little to mend
 
 
 class Interrupted(KeyboardInterrupt):
@@ -228,6 +231,16 @@ class Run:
                 f"stopped; go on with --resume (from {self.checkpoint}).{kept}", stopped_by
             )
         training.network.load_state_dict(training.best)
+        self._fit_temperature(valid, training.progress.step / text.steps)
+
+    def _fit_temperature(self, valid: Batches, epochs: float) -> None:
+        network, progress = self.training.network, self.training.progress
+        if epochs <= _EPOCHS_WITHOUT_TEMPERATURE or self.plan.architecture.as_in_paper:
+            return
+        assert isinstance(network, Network) and network.projection is not None
+        measure = partial(perplexity, network, valid, self.machine)
+        fitted = fit_temperature(network.projection, measure, progress.best)
+        progress.validations.append([epochs, fitted])
 
     def finish(self) -> StoredModel | None:
         model = self.model(True)
