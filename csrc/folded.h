@@ -48,16 +48,21 @@ class FoldedWords {
       work_out(&ids[slot], std::min(kAtOnce, ids.size() - slot), s, &table_[slot * word_bytes_]);
   }
 
-  // Points at each word's quantised rows, in the table or in `s`, and starts fetching them.
+  // The word's quantised rows, which this starts fetching; null if they are not in the table.
+  const uint8_t* fetch(WordId id) const {
+    if (slots_[id] == kNotFolded) return nullptr;
+    const uint8_t* rows = &table_[slots_[id] * word_bytes_];
+    for (size_t at = 0; at < word_bytes_; at += 64) __builtin_prefetch(rows + at, 0, 2);
+    __builtin_prefetch(rows + word_bytes_ - 1, 0, 2);
+    return rows;
+  }
+
+  // Points at each word's quantised rows, in the table or in `s`.
   void find(const WordId* ids, size_t count, Scratch& s, const uint8_t** words) const {
     s.missing.clear();
     for (size_t t = 0; t < count; ++t) {
-      const uint32_t slot = slots_[ids[t]];
-      words[t] = slot == kNotFolded ? nullptr : &table_[slot * word_bytes_];
-      if (words[t])
-        for (size_t at = 0; at < word_bytes_; at += 64) __builtin_prefetch(words[t] + at, 0, 2);
-      else
-        s.missing.push_back(ids[t]);
+      words[t] = fetch(ids[t]);
+      if (!words[t]) s.missing.push_back(ids[t]);
     }
     if (s.missing.empty()) return;
     grow(s.folded, s.missing.size() * word_bytes_);

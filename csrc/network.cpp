@@ -268,6 +268,7 @@ void Network::advance(uint8_t* state, const WordId* ids, size_t count, size_t pr
 void Network::run(uint8_t* state, const WordId* ids, size_t count, bool finish,
                   float* log10_probs) const {
   if (!count) return;
+  folded_.fetch(ids[0]);  // while the word is scored
   Scratch& s = scratch();
   if (header(state).words) {
     const uint8_t* output = state + sizeof(StateHeader);

@@ -33,14 +33,16 @@ class Scorer {
     if (!bos && word != "<s>") network.write_empty_state(state.data());
 
     constexpr size_t kAtOnce = 480;
+    Vocabulary::Key keys[kAtOnce];
     WordId ids[kAtOnce + 1], last = kUnknown;
     float log10_probs[kAtOnce + 1];
     LineScore line;
     do {
-      size_t count = 0;
-      for (; !word.empty() && count < kAtOnce; word = words.next())
-        if (const WordId id = vocabulary.find(word, words.end()); id != kStart)
-          last = ids[count++] = id;
+      size_t read = 0, count = 0;
+      for (; !word.empty() && read < kAtOnce; word = words.next())
+        keys[read++] = vocabulary.key_of(word, words.end());
+      for (size_t i = 0; i < read; ++i)
+        if (const WordId id = vocabulary.find(keys[i]); id != kStart) last = ids[count++] = id;
       if (word.empty() && eos && last != kEnd) ids[count++] = kEnd;
       network.run(state.data(), ids, count, !word.empty(), log10_probs);
       for (size_t i = 0; i < count; ++i) {

@@ -45,6 +45,13 @@ class Words {
 
 class Vocabulary {
  public:
+  struct Key {
+    const char* letters;
+    size_t length;
+    uint64_t prefix;
+    size_t slot;  // the first to try
+  };
+
   // `spellings` has a newline after each word.
   explicit Vocabulary(std::string_view spellings) : text_(spellings) {
     require(text_.size() < 1u << 31, "the vocabulary is too large");
@@ -58,10 +65,10 @@ class Vocabulary {
     for (WordId id = 0; id <= size(); ++id) {
       const std::string_view word = spelling(id);
       require(!word.empty(), "the vocabulary has an empty word");
-      const uint64_t prefix = prefix_of(word, word.data());
-      Slot& slot = slots_[probe(word, prefix)];
+      const Key key = key_of(word, word.data());
+      Slot& slot = slots_[probe(key)];
       require(!slot.length, "the vocabulary repeats a word");
-      slot = {prefix, uint32_t(word.size()), id};
+      slot = {key.prefix, uint32_t(word.size()), id};
     }
     require(size() > kEnd && spelling(kUnknown) == "<unk>" && spelling(kEnd) == "</s>",
             "the vocabulary lacks <unk> or </s>");
@@ -69,10 +76,28 @@ class Vocabulary {
 
   size_t size() const { return starts_.size() - 2; }
 
+  // Also starts fetching the word's slot, so make several keys before finding any.
   // Memory up to `readable_end` may be read; more than the word makes this faster.
-  WordId find(std::string_view word, const char* readable_end) const {
-    const WordId id = slots_[probe(word, prefix_of(word, readable_end))].id;
+  Key key_of(std::string_view word, const char* readable_end) const {
+    constexpr uint64_t kMix = 0x9e3779b97f4a7c15;
+    const uint64_t prefix = prefix_of(word, readable_end);
+    uint64_t hash = prefix * kMix;
+    for (size_t at = 8; at < word.size(); at += 8) {
+      uint64_t more;
+      std::memcpy(&more, word.data() + (at + 8 < word.size() ? at : word.size() - 8), 8);
+      hash = ((hash >> 29) ^ hash ^ more) * kMix;
+    }
+    __builtin_prefetch(&slots_[hash >> shift_]);
+    return {word.data(), word.size(), prefix, size_t(hash >> shift_)};
+  }
+
+  WordId find(const Key& key) const {
+    const WordId id = slots_[probe(key)].id;
     return id == size() ? kStart : id;
+  }
+
+  WordId find(std::string_view word, const char* readable_end) const {
+    return find(key_of(word, readable_end));
   }
 
  private:
@@ -99,17 +124,11 @@ class Vocabulary {
   }
 
   // The word's slot, or the empty one where it would go.
-  size_t probe(std::string_view word, uint64_t prefix) const {
-    constexpr uint64_t kMix = 0x9e3779b97f4a7c15;
-    uint64_t hash = prefix * kMix;
-    for (size_t at = 8; at < word.size(); at += 8) {
-      uint64_t more;
-      std::memcpy(&more, word.data() + (at + 8 < word.size() ? at : word.size() - 8), 8);
-      hash = ((hash >> 29) ^ hash ^ more) * kMix;
-    }
-    for (size_t at = hash >> shift_;; at = (at + 1) & (slots_.size() - 1)) {
+  size_t probe(const Key& key) const {
+    const std::string_view word(key.letters, key.length);
+    for (size_t at = key.slot;; at = (at + 1) & (slots_.size() - 1)) {
       const Slot& slot = slots_[at];
-      if (!slot.length || (slot.prefix == prefix && slot.length == word.size() &&
+      if (!slot.length || (slot.prefix == key.prefix && slot.length == word.size() &&
                            (word.size() <= 8 || spelling(slot.id) == word)))
         return at;
     }
