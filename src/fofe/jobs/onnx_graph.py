@@ -92,7 +92,7 @@ def _log_probs(op: _Builder, vector: str) -> str:
         "LogSoftmax",
         op("Concat", op.columns(logits, 0, head), op.linear("classes", vector), axis=1),
     )
-    filling = head + classes * size - layout.words
+    filling = layout.rows - layout.words
     members = op("Pad", op.columns(logits, head, layout.words), [0, 0, 0, filling], -1e30)
     within = op("LogSoftmax", op("Reshape", members, [0, classes, size]))
     tail = op("Add", within, op("Unsqueeze", op.columns(top, head, head + classes), [2]))

@@ -2,7 +2,7 @@
 
 A rare word has too few examples of its own. So each family takes an AdamW step on its members'
 summed gradient, and every member moves by that step as well as by its own. A word's vector is then
-the sum of its own and its families', as in Botha and Blunsom (2014), but only that sum is stored.
+the sum of its own and its families', but only that sum is stored.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
