@@ -18,9 +18,9 @@ import numpy as np
 from common import print_table
 
 from fofe.nn import FOFE
-from fofe.settings import DOCUMENT_FACTOR, PRESETS
 from fofe.training.machine import machine
 from fofe.training.plan import Plan
+from fofe.training.presets import DOCUMENT_FACTOR, PRESETS
 from fofe.training.run import open_run
 
 NETWORK, RECIPE = PRESETS["tiny"]
@@ -35,31 +35,34 @@ ROWS: dict[str, tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = {
     "`tiny`": ({}, {}, {}),
     "one factor, 0.7": ({"forgetting_factors": (0.7,)}, {}, {}),
     "no gate": ({"gated": False}, {}, {}),
-    "no normalisation": ({}, {}, {"network._Normalize.apply": lambda x: x}),
+    "no normalisation": ({}, {}, {"network.feedforward._Normalize.apply": lambda x: x}),
     "AdamW in place of Shampoo": ({}, {"optimizer": "adamw"}, {}),
-    "AdamW's usual momentum, 0.9": ({}, {}, {"optimizers._BETAS": (0.9, 0.99)}),
+    "AdamW's usual momentum, 0.9": ({}, {}, {"training.optimizers.rules._BETAS": (0.9, 0.99)}),
     "no families of words": ({}, {"family_rate": 0}, {}),
     "no damping of rare words": ({}, {"word_damping": 1e-8, "bias_damping": 1e-8}, {}),
     "random first word vectors": ({}, {"count_start": False}, {}),
     "classes by frequency": (
         {},
         {},
-        {"start.order_words": lambda vectors, *_: np.arange(len(vectors))},
+        {"training.start.order_words": lambda vectors, *_: np.arange(len(vectors))},
     ),
     "+ learned factors": (
         {},
         {},
-        {"network.FOFE": partial(FOFE, learn=True), "network.fold": lambda *_: None},
+        {
+            "network.feedforward.FOFE": partial(FOFE, learn=True),
+            "network.feedforward.fold": lambda *_: None,
+        },
     ),
     "+ a second layer": (DEEP, {}, {}),
     "+ a second layer with FOFE": (DEEP | {"hidden_codes": True}, {}, {}),
     "+ document context": (DOCUMENT, {}, {}),
     "… without its slow code": ({"context": "document"}, {}, {}),
-    "… with a cache blind to bursts": (DOCUMENT, {}, {"cache._LEAST_BURST": 1}),
+    "… with a cache blind to bursts": (DOCUMENT, {}, {"corpus.cache._LEAST_BURST": 1}),
     "… without its cache": (
         DOCUMENT,
         {},
-        {"batches.Batches._cached": lambda _, at, *__: np.zeros(len(at), "f4")},
+        {"corpus.batches.Batches._cached": lambda _, at, *__: np.zeros(len(at), "f4")},
     ),
 }
 
@@ -69,7 +72,7 @@ def validation_perplexity(name: str, data: Path, threads: int | None) -> float:
     plan = Plan(replace(NETWORK, **network), replace(RECIPE, **recipe), {"epochs": 2})
     with ExitStack() as stack:
         for target, value in patches.items():
-            stack.enter_context(mock.patch(f"fofe.training.{target}", value))
+            stack.enter_context(mock.patch(f"fofe.{target}", value))
         output = Path(stack.enter_context(tempfile.TemporaryDirectory()), "m")
         here = stack.enter_context(machine("cpu", threads))
         run = stack.enter_context(

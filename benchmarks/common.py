@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fofe.engine.contract import usable_cores
 from fofe.paper.render import markdown_table
 from fofe.paper.runner import processor
-from fofe.scoring.engine import usable_cores
 
 
 class Usage(NamedTuple):

@@ -17,12 +17,12 @@ import torch
 from common import print_machine, print_table
 
 import fofe
-from fofe.modelfile import StoredModel
-from fofe.scoring.engine import native
-from fofe.scoring.packing import pack
-from fofe.training.batches import Batches
-from fofe.training.store import prepare
-from fofe.training.weights import load_network
+from fofe.corpus.batches import Batches
+from fofe.corpus.store import prepare
+from fofe.engine.contract import native
+from fofe.engine.packing import pack
+from fofe.modelfile.stored import StoredModel
+from fofe.network.weights import load_network
 
 
 def rates(works: dict[str, Callable[[], float]], rounds: int) -> dict[str, float]:

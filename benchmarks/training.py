@@ -17,9 +17,9 @@ from common import fofe_command, measure, print_machine, print_table
 from torch import nn
 
 import fofe
-from fofe.settings import PRESETS
 from fofe.training.machine import machine
 from fofe.training.plan import Plan
+from fofe.training.presets import PRESETS
 from fofe.training.run import open_run
 
 THREADS, BATCH, ALPHA = 2, 200, 0.7

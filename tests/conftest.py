@@ -6,8 +6,8 @@ import sys
 from typing import NamedTuple
 
 import pytest
-from corpus import sentences
 from hypothesis import settings
+from texts import sentences
 
 import fofe
 from fofe.cli.main import main

@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 import fofe
-from fofe import container
-from fofe.modelfile import StoredModel
-from fofe.scoring.engine import engine_names, native
-from fofe.scoring.packing import pack
+from fofe.engine.contract import engine_names, native
+from fofe.engine.packing import pack
+from fofe.modelfile import container
+from fofe.modelfile.stored import StoredModel
 
 SEEDS = sorted((Path(__file__).parent / "formats").glob("*.fofe"))
 ODD = [

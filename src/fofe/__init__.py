@@ -21,10 +21,10 @@ from fofe.text.reader import Reading
 
 if TYPE_CHECKING:
     from fofe.codes.collisions import exceptional_alphas
-    from fofe.jobs.export import export
-    from fofe.jobs.filter import Filter
-    from fofe.jobs.rescore import Hypothesis, RescoringWeights, rescore, tune_rescoring
+    from fofe.exporting.export import export
+    from fofe.filtering.filter import Filter
     from fofe.ngram.kneser_ney import KneserNey
+    from fofe.rescoring.rescore import Hypothesis, RescoringWeights, rescore, tune_rescoring
     from fofe.scoring.mixture import Mixture
     from fofe.training.api import train
 
@@ -33,12 +33,12 @@ __version__ = "0.1.0"
 # Imported on first use, so that scoring starts quickly.
 _LAZY = {
     "exceptional_alphas": "codes.collisions",
-    "export": "jobs.export",
-    "Filter": "jobs.filter",
-    "Hypothesis": "jobs.rescore",
-    "RescoringWeights": "jobs.rescore",
-    "rescore": "jobs.rescore",
-    "tune_rescoring": "jobs.rescore",
+    "export": "exporting.export",
+    "Filter": "filtering.filter",
+    "Hypothesis": "rescoring.rescore",
+    "RescoringWeights": "rescoring.rescore",
+    "rescore": "rescoring.rescore",
+    "tune_rescoring": "rescoring.rescore",
     "KneserNey": "ngram.kneser_ney",
     "Mixture": "scoring.mixture",
     "train": "training.api",

@@ -2,6 +2,7 @@
 
 import importlib
 from types import ModuleType
+from typing import Any
 
 
 class FofeError(Exception):
@@ -39,3 +40,10 @@ def check(condition: object, message: str) -> None:
     """Refuse a setting or an argument unless `condition` holds."""
     if not condition:
         raise InputError(message)
+
+
+def check_count(name: str, value: Any, low: int, high: int) -> None:
+    check(
+        isinstance(value, int) and low <= value <= high,
+        f"{name} must be a whole number from {low} to {high:,}; got {value}",
+    )

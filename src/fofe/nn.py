@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fofe.errors import check, require
-from fofe.settings import LEAST_CODE_SCALE
+from fofe.modelfile.architecture import LEAST_CODE_SCALE
 
 require("torch", "train")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import fofe
-from fofe.container import FORMAT_VERSION
+from fofe.modelfile.container import FORMAT_VERSION
 
 TEXT = [f"the {a} {b} word{n}" for n in range(25) for a, b in (("cat", "sat"), ("dog", "ran"))]
 OPTIONS = {

@@ -6,7 +6,7 @@ from typing import Any
 
 from fofe.errors import require
 from fofe.files import StrPath
-from fofe.jobs.filter import Filter
+from fofe.filtering.filter import Filter
 from fofe.scoring.tally import UNKNOWN_PENALTY
 
 __all__ = ["FofeFilter"]

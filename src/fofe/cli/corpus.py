@@ -46,7 +46,7 @@ def filter_corpus(
     reading: Reading,
 ) -> None:
     """Keep the lines or JSON records that the model finds fluent, unchanged and in order."""
-    from fofe.jobs import filter as jobs
+    from fofe.filtering import filter as jobs
 
     check(
         against is None or max_perplexity is None, "with --against, use --max-difference or --keep"

@@ -9,10 +9,10 @@ from dataclasses import asdict
 import click
 
 import fofe
-from fofe import container
 from fofe.cli import options as shared
-from fofe.modelfile import StoredModel
-from fofe.scoring.engine import engine_names
+from fofe.engine.contract import engine_names
+from fofe.modelfile import container
+from fofe.modelfile.stored import StoredModel
 
 log = logging.getLogger("fofe")
 

@@ -71,8 +71,8 @@ def rescore(
     With --refs it prints the word error rate instead, and tunes the weights unless some are given.
     A Kaldi archive with no costs beside it cannot be ranked, and gives the model's costs.
     """
-    from fofe.jobs.nbest import group, read_entries, read_references
-    from fofe.jobs.rescore import Candidates, RescoringWeights
+    from fofe.rescoring.nbest import group, read_entries, read_references
+    from fofe.rescoring.rescore import Candidates, RescoringWeights
 
     inputs = [Path(path) for path in (model, nbest, refs, ac_cost, lm_cost, mixing.mix) if path]
     for path in (save_weights, output, costs):

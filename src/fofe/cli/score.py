@@ -10,8 +10,8 @@ import click
 import numpy as np
 
 from fofe.cli import options as shared
+from fofe.engine.contract import LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
 from fofe.errors import check
-from fofe.scoring.engine import LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
 from fofe.scoring.model import Model
 from fofe.scoring.tally import Evaluation
 from fofe.text.reader import Reading, read_batches, read_lines

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fofe.corpus.store import prepare
 from fofe.errors import check
 from fofe.files import StrPath
 from fofe.ngram.arpa import Level, write_arpa
 from fofe.text.reader import PLAIN, Reading, Text
 from fofe.text.tokenizer import END, END_ID, START, UNKNOWN_ID, Tokenizer
-from fofe.training.store import prepare
 
 log = logging.getLogger("fofe")
 

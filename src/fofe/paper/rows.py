@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from fofe.settings import PRESETS, Architecture, Recipe
+from fofe.modelfile.architecture import Architecture
+from fofe.training.presets import PRESETS, Recipe
 
 PAPER_NETWORK, PAPER_RECIPE = PRESETS["paper"]
 AS_PRINTED = Recipe(0.4, 0.0, 200, epochs=50, optimizer="sgd", momentum=0.0, schedule="halving")

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.container import unreadable
 from fofe.errors import check, require
 from fofe.files import StrPath
+from fofe.modelfile.container import unreadable
 from fofe.scoring.model import Model, as_model
 from fofe.scoring.tally import Evaluation, Table
 from fofe.text.reader import PLAIN, Reading, Text, is_blank, read_batches

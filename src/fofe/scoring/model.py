@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe import container
+from fofe.engine.contract import LOG10_PROB, TOKENS, open_engine, usable_cores
 from fofe.errors import check
 from fofe.files import StrPath
-from fofe.modelfile import StoredModel
-from fofe.scoring.engine import LOG10_PROB, TOKENS, open_engine, usable_cores
+from fofe.modelfile import container
+from fofe.modelfile.stored import StoredModel
 from fofe.scoring.predict import Predictor
 from fofe.scoring.state import Config, FullScoreReturn, State
 from fofe.scoring.tally import Evaluation, Table, power_of_ten

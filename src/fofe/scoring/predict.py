@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from fofe.engine.contract import Engine
 from fofe.errors import check
-from fofe.scoring.engine import Engine
 from fofe.text.sentences import is_unspaced
 from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID, Tokenizer
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fofe.engine.contract import LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
 from fofe.errors import check
-from fofe.scoring.engine import LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
 
 Table = NDArray[np.float64]  # (rows, 4), with the engine's columns
 

@@ -7,15 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fofe.errors import FileError, check, require
+from fofe.errors import FileError, check, check_count, require
 from fofe.files import StrPath, check_writable
-from fofe.modelfile import StoredModel
+from fofe.modelfile.architecture import Architecture
+from fofe.modelfile.stored import StoredModel
 from fofe.plots import check_plottable
 from fofe.scoring.model import Model
-from fofe.settings import DOCUMENT_FACTOR, PRESETS, Architecture, check_count, overridden
 from fofe.text.reader import PLAIN, Reading, Text, find_files
 from fofe.text.tokenizer import Tokenizer
 from fofe.training.plan import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Plan
+from fofe.training.presets import DOCUMENT_FACTOR, PRESETS, overridden
 
 log = logging.getLogger("fofe")
 

@@ -11,11 +11,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fofe import container
-from fofe.container import Arrays
 from fofe.errors import InputError
 from fofe.files import cannot_write
-from fofe.modelfile import StoredModel
+from fofe.modelfile import container
+from fofe.modelfile.container import Arrays
+from fofe.modelfile.stored import StoredModel
 from fofe.training.loop import DivergedError, Training
 from fofe.training.schedule import Progress
 

@@ -5,7 +5,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fofe.layout import Layout
+from fofe.modelfile.layout import Layout
 
 _CONTEXT_WORDS = 2000  # only the most frequent words count as neighbours
 _CLASS_WIDTH = 48  # components that decide a word's class

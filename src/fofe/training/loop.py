@@ -11,14 +11,14 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
+from fofe.corpus.batches import Batches
 from fofe.errors import TrainingError
-from fofe.training.batches import Batches
+from fofe.network.feedforward import LanguageNetwork
 from fofe.training.display import display
 from fofe.training.machine import Machine
-from fofe.training.network import LanguageNetwork
-from fofe.training.optimizers import Optimizers
+from fofe.training.optimizers.rules import Optimizers
+from fofe.training.optimizers.shampoo import PERIOD
 from fofe.training.schedule import Progress, Schedule
-from fofe.training.shampoo import PERIOD
 
 _VALIDATE_EVERY = 3_000_000  # tokens, within a long epoch
 _MOST_VALIDATIONS = 60  # when epochs are many

@@ -3,11 +3,12 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from fofe.errors import check
-from fofe.modelfile import StoredModel
-from fofe.settings import MAX_VOCABULARY, Architecture, Recipe, check_count, overridden
+from fofe.errors import check, check_count
+from fofe.modelfile.architecture import MAX_VOCABULARY, Architecture
+from fofe.modelfile.stored import StoredModel
 from fofe.text.reader import PLAIN, Reading
 from fofe.text.tokenizer import Tokenizer
+from fofe.training.presets import Recipe, overridden
 
 DEFAULT_VOCABULARY = 100_000
 DEFAULT_SUBWORDS = 8000

@@ -12,27 +12,27 @@ from typing import Any
 
 import numpy as np
 
+from fofe.corpus.batches import Batches, hold_out
+from fofe.corpus.cache import cache_decay, cache_weights
+from fofe.corpus.store import Store, prepare
 from fofe.errors import FileError, TrainingError, check
 from fofe.files import remove_partials
-from fofe.layout import Layout
-from fofe.modelfile import StoredModel
+from fofe.modelfile.layout import Layout
+from fofe.modelfile.stored import StoredModel
+from fofe.network.feedforward import Network
+from fofe.network.weights import export_weights
 from fofe.text.advice import advise_on_oov
 from fofe.text.reader import Text
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
-from fofe.training.batches import Batches, hold_out
-from fofe.training.cache import cache_decay, cache_weights
 from fofe.training.checkpoint import Checkpoint, checkpoint_path, save_checkpoint, set_aside
-from fofe.training.families import find_families
 from fofe.training.loop import DivergedError, Training, fit, perplexity, tokens_per_second
 from fofe.training.machine import Machine
-from fofe.training.network import Network
-from fofe.training.optimizers import Optimizers
+from fofe.training.optimizers.families import find_families
+from fofe.training.optimizers.rules import Optimizers
 from fofe.training.plan import Plan
 from fofe.training.schedule import Schedule
 from fofe.training.start import blank_network, initialize, plan_layout, unigram_log_probs
-from fofe.training.store import Store, prepare
 from fofe.training.temperature import fit_temperature
-from fofe.training.weights import export_weights
 
 log = logging.getLogger("fofe")
 

@@ -5,13 +5,13 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fofe.layout import Layout
+from fofe.corpus.store import Store
+from fofe.modelfile.layout import Layout
+from fofe.network.feedforward import LanguageNetwork, Network
+from fofe.network.recurrent import RecurrentNetwork
+from fofe.network.weights import import_weights
 from fofe.training.classes import order_words, word_vectors
-from fofe.training.network import LanguageNetwork, Network
 from fofe.training.plan import Plan
-from fofe.training.recurrent import RecurrentNetwork
-from fofe.training.store import Store
-from fofe.training.weights import import_weights
 
 _ADAPTED_SHARE = 0.5  # of the new text in an adapted model's word frequencies
 

@@ -1,0 +1,1 @@
+"""A training text as counts, stored tokens and batches."""

@@ -1,0 +1,164 @@
+"""A store's tokens as batches. Each step's batch follows from the seed, so resuming is exact."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fofe.corpus.cache import cache_decay
+from fofe.corpus.store import PIECE, Store
+from fofe.text.tokenizer import END_ID, UNKNOWN_ID
+
+TOY_TOKENS = 2000  # a shorter text has nothing to hold out, and can only be learned by heart
+_UNITS_PER_SHARD = 1 << 18  # shuffled at once, which bounds memory
+_LOOKBACK = 512  # tokens of context before a batch that starts in mid-sentence or mid-document
+_MOST_HELD_OUT = 50_000
+_RARE_ONE_IN = 4
+
+Ids = NDArray[np.int64]
+
+
+class Batch(NamedTuple):
+    inputs: Ids  # context first, then the word before each target
+    lengths: Ids  # of the runs of inputs that share a context
+    targets: Ids
+    cached: NDArray[np.float32] | None  # each target's probability in the word cache
+
+
+def hold_out(store: Store, document: bool) -> Callable[[Ids], NDArray[np.bool_]] | None:
+    """Picks short runs of units from all over the text; None if it is too small to spare any."""
+    units = len(store) // PIECE if document else len(store.cuts)
+    if len(store) < TOY_TOKENS or units < 20:
+        return None
+    period = min(units, max(20, len(store) // _MOST_HELD_OUT))
+    run = max(1, min(8, units // (20 * period)))
+    return lambda unit: unit // run % period == period // 2
+
+
+class Batches:
+    """Units (sentences, or runs of them for document context), joined and cut into equal batches.
+
+    Args:
+        ids: the model's id for each of the store's.
+        keep: which units to use; all by default.
+        seed: shuffles each epoch. Without it, the text keeps its order.
+        cache: the weight of each word in the cache, which also turns on document context.
+        rare: words that now and then stand in for <unk>, so that the model learns to expect it.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        ids: Ids,
+        batch_tokens: int,
+        keep: Callable[[Ids], NDArray[np.bool_]] | None = None,
+        seed: int | None = None,
+        cache: NDArray[np.float32] | None = None,
+        rare: NDArray[np.bool_] | None = None,
+    ) -> None:
+        self._store, self._ids, self._keep, self._seed = store, ids, keep, seed
+        self._cache, self._rare, self._batch_tokens = cache, rare, batch_tokens
+        self._units = len(store.cuts) - 1 if cache is None else -(-len(store) // PIECE)
+        self._shards = -(-self._units // _UNITS_PER_SHARD)
+        self._shard_tokens = [int(self._spans(shard)[1].sum()) for shard in range(self._shards)]
+        self._first_steps = [0, *accumulate(-(-n // batch_tokens) for n in self._shard_tokens)]
+        self.tokens, self.steps = sum(self._shard_tokens), self._first_steps[-1]  # in an epoch
+        self._open: tuple[tuple[int, int], Ids, Ids] | None = None
+
+    def _spans(self, shard: int) -> tuple[Ids, Ids]:
+        """The start and length of each unit. A shuffled shard draws from all over the text."""
+        if self._seed is None:
+            units = np.arange(
+                shard * _UNITS_PER_SHARD, min((shard + 1) * _UNITS_PER_SHARD, self._units)
+            )
+        else:
+            units = np.arange(shard, self._units, self._shards)
+        if self._keep:
+            units = units[self._keep(units)]
+        cuts, bounds = self._store.cuts, np.stack([units, units + 1])
+        if self._cache is not None:
+            bounds = np.minimum(np.searchsorted(cuts, bounds * PIECE), len(cuts) - 1)
+        return cuts[bounds[0]], cuts[bounds[1]] - cuts[bounds[0]]
+
+    def _positions(self, epoch: int, shard: int, first: int, last: int) -> Ids:
+        """Where tokens [first, last) of a shard are in the store."""
+        if self._open is None or self._open[0] != (epoch, shard):
+            starts, lengths = self._spans(shard)
+            if self._seed is not None:
+                order = np.random.default_rng([self._seed, epoch, shard]).permutation(len(starts))
+                starts, lengths = starts[order], lengths[order]
+            ends = np.cumsum(lengths)
+            self._open = (epoch, shard), ends, starts - (ends - lengths)
+        _, ends, shifts = self._open
+        places = np.arange(first, last)
+        return places + shifts[np.searchsorted(ends, places, "right")]
+
+    def _words(self, positions: Ids, epoch: int) -> Ids:
+        words = self._ids[self._store.tokens[positions]]
+        if self._rare is not None:
+            its_turn = (positions * 40503 >> 7) % _RARE_ONE_IN == epoch % _RARE_ONE_IN
+            words[self._rare[words] & its_turn] = UNKNOWN_ID
+        return words
+
+    def _document_starts(self, positions: Ids) -> Ids:
+        documents = self._store.documents
+        return documents[np.searchsorted(documents, positions, "right") - 1]
+
+    def _cached(
+        self, positions: Ids, targets: Ids, cache: NDArray[np.float32]
+    ) -> NDArray[np.float32]:
+        """The slow code over words, read off at each target. It needs no gradient."""
+        decay, result = cache_decay()[::-1].copy(), []
+        starts = self._document_starts(positions)
+        breaks = np.flatnonzero((np.diff(positions) != 1) | (np.diff(starts) != 0)) + 1
+        for run in np.split(np.arange(len(positions)), breaks):
+            history = np.arange(positions[run[0]] - len(decay) + 1, positions[run[-1]] + 1)
+            words = self._ids[self._store.tokens[np.maximum(history, 0)]]
+            inside = history >= starts[run[0]]
+            windows = np.lib.stride_tricks.sliding_window_view(
+                np.where(inside, words, -1), len(decay)
+            )
+            own = (windows == targets[run, None]) @ decay * cache[targets[run]]
+            result.append(own / np.correlate(cache[words] * inside, decay))
+        return np.concatenate(result).astype(np.float32)
+
+    def batch(self, step: int, rank: int = 0, ranks: int = 1) -> tuple[Batch, int]:
+        """One rank's share of a step, and the number of targets of all ranks together."""
+        epoch, step = divmod(step, self.steps)
+        shard = bisect_right(self._first_steps, step) - 1
+        index = step - self._first_steps[shard]
+        steps, tokens = (
+            self._first_steps[shard + 1] - self._first_steps[shard],
+            self._shard_tokens[shard],
+        )
+        # Equal sizes let each step reuse the last one's memory. The last two share what is left.
+        edges = [min(i * self._batch_tokens, tokens) for i in (index, index + 1)]
+        if steps > 1 and index >= steps - 2:
+            edges[steps - 1 - index] = ((steps - 2) * self._batch_tokens + tokens) // 2
+        first, total = edges[0], edges[1] - edges[0]
+        first, last = first + total * rank // ranks, first + total * (rank + 1) // ranks
+
+        context = min(first, _LOOKBACK)
+        positions = self._positions(epoch, shard, first - context, last)
+        inputs = self._words(positions, epoch)
+        fresh = np.diff(positions, prepend=-2) != 1
+        fresh |= (
+            inputs == END_ID
+            if self._cache is None
+            else positions == self._document_starts(positions)
+        )
+        starts = np.flatnonzero(fresh)
+        starts = starts[np.searchsorted(starts, context, "right") - 1 :]
+        targets = self._words(positions[context:] + 1, epoch)
+        cached = (
+            None if self._cache is None else self._cached(positions[context:], targets, self._cache)
+        )
+        return Batch(
+            inputs[starts[0] :], np.diff(starts, append=len(inputs)), targets, cached
+        ), total
+
+    def __iter__(self) -> Iterator[Batch]:
+        return (self.batch(step)[0] for step in range(self.steps))

@@ -1,0 +1,251 @@
+"""Tokenised text on disk: memory-mapped word ids, cached under a hash of what made them."""
+
+import hashlib
+import json
+import logging
+import os
+import random
+import shutil
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fofe.corpus.counting import BREAK_SERIAL, WordCounter, token_runs
+from fofe.errors import FileError, FofeError, check
+from fofe.text.advice import advise_on_training
+from fofe.text.decoding import split_lines
+from fofe.text.reader import Reading, Text, find_files, read_batches
+from fofe.text.tokenizer import END, END_ID, UNKNOWN, UNKNOWN_ID, Tokenizer
+
+log = logging.getLogger("fofe")
+
+_RECIPE = 1  # raise it when the same text would give other tokens, to retire cached stores
+_CACHED_STORES = 12
+_COUNTED_WORDS = 1_000_000
+_SUBWORD_SAMPLE = 200_000  # lines
+_BLOCK = 1 << 19  # tokens converted at once
+_SAMPLE_RUNS, _SAMPLE_RUN = 300, 10_000  # tokens
+PIECE = 256  # tokens; a longer sentence is shuffled in pieces
+
+
+@dataclass(frozen=True)
+class Store:
+    """A text as word ids."""
+
+    vocabulary: list[str]  # <unk>, </s>, then the rest
+    tokenizer: Tokenizer
+    counts: NDArray[np.int64]  # per word
+    tokens: NDArray[np.uint32]  # one </s>, then each sentence with its </s>
+    cuts: NDArray[np.int64]  # where each </s> is, and now and then a word of a very long sentence
+    documents: NDArray[np.int64]  # where the </s> before each document is, and the last </s>
+    fingerprint: str  # of the vocabulary and the tokens
+
+    def __len__(self) -> int:
+        return len(self.tokens) - 1
+
+    @property
+    def documents_fingerprint(self) -> str:
+        return hashlib.sha256(self.documents.data).hexdigest()[:16]
+
+    def sample(self) -> NDArray[np.int64]:
+        """Runs of tokens from all over the text, or all of a short one."""
+        stride = max(_SAMPLE_RUN, len(self.tokens) // _SAMPLE_RUNS)
+        runs = [self.tokens[at : at + _SAMPLE_RUN] for at in range(0, len(self.tokens), stride)]
+        return np.concatenate(runs).astype(np.int64)
+
+    @classmethod
+    def open(cls, folder: Path) -> "Store":
+        about = json.loads((folder / "about.json").read_text("utf-8"))
+
+        def mapped(name: str, dtype: Any) -> NDArray[Any]:
+            return np.asarray(np.memmap(folder / name, dtype, "r", shape=about["sizes"][name]))
+
+        return cls(
+            about["vocabulary"],
+            replace(Tokenizer(*about["tokenizer"]), subwords=(folder / "subwords").read_bytes()),
+            np.array(about["counts"]),
+            mapped("tokens", np.uint32),
+            mapped("cuts", np.int64),
+            mapped("documents", np.int64),
+            about["fingerprint"],
+        )
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("FOFE_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fofe"
+
+
+def _learn_subwords(
+    batches: Iterable[list[str]], tokenizer: Tokenizer, size: int, spool: Path
+) -> tuple[Tokenizer, Iterator[list[str]]]:
+    """Learn from an even sample. The text is spooled, since a pipe can be read only once."""
+    sample: list[str] = []
+    draw = random.Random(0)
+    seen = 0
+    with spool.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
+        for line in chain.from_iterable(batches):
+            file.write(line + "\n")
+            if normal := " ".join(tokenizer.normalize(line[:1000]).split()):
+                seen += 1
+                if len(sample) < _SUBWORD_SAMPLE:
+                    sample.append(normal)
+                elif (slot := draw.randrange(seen)) < _SUBWORD_SAMPLE:
+                    sample[slot] = normal
+
+    def again() -> Iterator[list[str]]:
+        with spool.open(encoding="utf-8", newline="\n") as file:
+            while lines := file.readlines(1 << 20):
+                yield split_lines("".join(lines))
+        spool.unlink()
+
+    return tokenizer.with_subwords(sample, size), again()
+
+
+def _build(
+    folder: Path,
+    batches: Iterator[list[str]],
+    tokenizer: Tokenizer,
+    size: int,
+    known: Sequence[str],
+) -> None:
+    first = next((lines for lines in batches if lines), [])
+    advise_on_training(first, tokenizer)
+    batches = chain([first], batches)
+    if tokenizer.kind == "subword" and not tokenizer.subwords:
+        tokenizer, batches = _learn_subwords(batches, tokenizer, size, folder / "text")
+
+    counter = WordCounter([*known, *tokenizer.closed_vocabulary()], max(_COUNTED_WORDS, 4 * size))
+    with (folder / "serials").open("wb") as file:
+        for serials in counter.count(token_runs(batches, tokenizer)):
+            file.write(serials.data)
+    vocabulary, kept, id_of_kept = counter.vocabulary(size, known or [UNKNOWN, END])
+    del counter
+
+    counts = np.zeros(len(vocabulary), np.int64)
+    digest = hashlib.sha256(json.dumps(vocabulary).encode())
+    with ExitStack() as stack:
+        source = stack.enter_context((folder / "serials").open("rb"))
+        files = {
+            n: stack.enter_context((folder / n).open("wb")) for n in ("tokens", "cuts", "documents")
+        }
+        files["tokens"].write(np.uint32(END_ID).tobytes())
+        files["cuts"].write(np.int64(0).tobytes())
+        files["documents"].write(np.int64(0).tobytes())
+        written, last_break, last_end = 1, 0, 0
+        while len(serials := np.frombuffer(source.read(4 * _BLOCK), np.uint32)):
+            table = np.full(int(serials.max()) + 1, UNKNOWN_ID, np.uint32)
+            table[kept[kept < len(table)]] = id_of_kept[kept < len(table)]
+            breaks = np.flatnonzero(serials == BREAK_SERIAL)
+            ids = table[np.delete(serials, breaks)]
+            breaks = np.unique(breaks - np.arange(len(breaks)) + written - 1)
+            files["documents"].write(breaks[breaks > last_break].astype(np.int64).data)
+            position = np.arange(written, written + len(ids), dtype=np.int64)
+            latest_end = np.maximum.accumulate(np.where(ids == END_ID, position, last_end))
+            files["cuts"].write(position[(position - latest_end) % PIECE == 0].data)
+            last_end = int(latest_end.max(initial=last_end))
+            files["tokens"].write(ids.data)
+            digest.update(ids.data)
+            counts += np.bincount(ids, minlength=len(counts))
+            written, last_break = written + len(ids), int(breaks.max(initial=last_break))
+        sizes = {
+            name: file.tell() // (4 if name == "tokens" else 8) for name, file in files.items()
+        }
+    (folder / "serials").unlink()
+    (folder / "subwords").write_bytes(tokenizer.subwords)
+    about = {
+        "vocabulary": vocabulary,
+        "tokenizer": [tokenizer.kind, tokenizer.lowercase, tokenizer.drop_punctuation],
+        "counts": counts.tolist(),
+        "sizes": sizes,
+        "fingerprint": digest.hexdigest(),
+    }
+    (folder / "about.json").write_text(json.dumps(about), "utf-8")
+
+
+def _cache_key(files: list[Path] | None, settings: list[Any]) -> str | None:
+    """None for text that can be read only once."""
+    if files is None or not all(file.is_file() and os.access(file, os.R_OK) for file in files):
+        return None
+    digest = hashlib.sha256(repr([_RECIPE, settings]).encode())
+    for path in files:
+        digest.update(b"%d\n" % path.stat().st_size)
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
+    return digest.hexdigest()[:32]
+
+
+def _evict(cache: Path) -> None:
+    """Keep the stores used last, and drop scratch folders that a killed run left days ago."""
+    with suppress(OSError):
+        folders = sorted(cache.iterdir(), key=lambda folder: -folder.stat().st_mtime)
+        stores = [folder for folder in folders if not folder.name.startswith("tmp")]
+        stale = time.time() - 7 * 86400
+        scratch = [f for f in folders if f not in stores and f.stat().st_mtime < stale]
+        for folder in stores[_CACHED_STORES:] + scratch:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _scratch_folder(cache: Path) -> Path:
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(dir=cache))
+    except OSError:  # a read-only home, as containers have
+        return Path(tempfile.mkdtemp())
+
+
+@contextmanager
+def prepare(
+    text: Text,
+    tokenizer: Tokenizer,
+    reading: Reading,
+    vocab_size: int,
+    known: Sequence[str] = (),
+    role: str = "training",
+) -> Iterator[Store]:
+    """Tokenise `text`, or find it in the cache.
+
+    The vocabulary is `known`, if given, filled up to `vocab_size` with the text's frequent words.
+    """
+    cache = cache_folder() / "tokens"
+    settings = [asdict(tokenizer), asdict(reading), vocab_size, list(known)]
+    key = _cache_key(find_files(text), settings)
+    store = None
+    with ExitStack() as cleanup:
+        if key:
+            try:
+                store = Store.open(cache / key)
+                log.info("using the cached tokens of the %s text", role)
+                with suppress(OSError):
+                    os.utime(cache / key)
+            except (OSError, ValueError, KeyError):
+                shutil.rmtree(cache / key, ignore_errors=True)
+        if store is None:
+            try:
+                scratch = _scratch_folder(cache)
+                cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
+                _build(scratch, read_batches(text, reading), tokenizer, vocab_size, known)
+            except FofeError:
+                raise
+            except OSError as error:
+                raise FileError(
+                    f"cannot store the tokenised text in {cache}: {error.strerror or error}. "
+                    "Free some space, or set FOFE_CACHE to another folder."
+                ) from None
+            store = Store.open(scratch)
+            check(len(store), f"the {role} text is empty. Give a text with some words in it.")
+            if key:
+                with suppress(OSError):  # another process was quicker
+                    scratch.rename(cache / key)
+                _evict(cache)
+        yield store

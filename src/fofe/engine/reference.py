@@ -1,0 +1,175 @@
+"""The scorer in plain NumPy: the extension's reference, and its stand-in where none is built."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fofe.errors import check
+from fofe.modelfile.stored import StoredModel
+from fofe.text.tokenizer import END_ID, START, UNKNOWN_ID, pieces_of
+
+_BLOCK = 64  # tokens that pass through the layers together
+
+Floats = NDArray[np.float32]
+Ids = NDArray[np.uint32]
+
+
+def _log_softmax(logits: Floats) -> Floats:
+    shifted = logits - logits.max(axis=-1, keepdims=True)
+    return shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))
+
+
+class ReferenceEngine:
+    """See `Engine`. A state is one NumPy record, and all zeros before any word."""
+
+    def __init__(self, model: StoredModel) -> None:
+        self._net, self._layout = net, layout = model.architecture, model.layout
+        self._w = {name: model.floats(name) for name in model.shapes()}
+        self._scales = {
+            name: model.code_scales(name) for name in self._w if name.endswith("factors")
+        }
+        self._embedding = self._w[model.embedding_name]
+        self._ids = {word: index for index, word in enumerate(model.vocabulary)}
+        for kind in ("weight", "bias"):
+            head_words = self._w[f"words.{kind}"][: layout.head_words]
+            self._w[f"head.{kind}"] = np.concatenate([head_words, self._w[f"classes.{kind}"]])
+        self._tag = model.checksum[:8].encode().ljust(8)
+        self._record = np.dtype(
+            [
+                ("tag", "S8"),
+                ("vector", "f4", (net.output_width,)),  # predicts the next word
+                ("latest", "i4", (len(self._w.get("cache.decay", ())),)),  # id + 1, newest first
+                ("factors", "f4", (net.order, len(net.forgetting_factors), net.embedding)),
+                *((name, "f4", self._w[name].shape) for name in self._scales if name != "factors"),
+            ]
+        )
+        self._start = self.run(b"", np.array([END_ID], np.uint32))[1]
+
+    def _open(self, state: bytes) -> Any:
+        state = state or self._tag.ljust(self._record.itemsize, b"\0")
+        check(
+            state[:8] == self._tag and len(state) == self._record.itemsize,
+            "this state comes from another model; start from BeginSentenceWrite",
+        )
+        return np.frombuffer(state, self._record).copy()[0]
+
+    def _linear(self, name: str, x: Floats, rows: slice = slice(None)) -> Floats:
+        return x @ self._w[f"{name}.weight"][rows].T + self._w[f"{name}.bias"][rows]
+
+    def _feed(self, state: Any, words: list[int]) -> Floats:
+        """Move the state's codes past `words`, and return the output vector after each."""
+        net = self._net
+        keep = [word != END_ID or net.document for word in words]
+        codes, factors = (
+            np.empty((len(words), *state["factors"].shape), np.float32),
+            self._w["factors"],
+        )
+        for t, word in enumerate(words):
+            before = state["factors"] * keep[t]
+            codes[t, 0] = (
+                factors[:, None] * before[0] + self._embedding[word]
+            )  # z_t = α z_(t-1) + e_t
+            codes[t, 1:] = before[:-1]
+            state["factors"] = codes[t]
+
+        x: Any = (codes * self._scales["factors"][:, None]).reshape(len(words), -1)
+        hidden = x
+        for index, width in enumerate(net.hidden):
+            sums, name = self._linear(f"layers.{index}", x), f"layers.{index}.factors"
+            y = np.maximum(sums[:, :width], 0) * (sums[:, width:] if net.gated else 1)
+            for t in range(len(words) if name in self._scales else 0):
+                state[name] = y[t] = (
+                    self._w[name] * state[name] * keep[t] + self._scales[name] * y[t]
+                )
+            x = hidden = hidden + y if index and net.residual else y
+            if not net.as_in_paper:
+                x = hidden / np.sqrt((hidden**2).mean(axis=1, keepdims=True) + 1e-5)
+        return x if net.as_in_paper else self._linear("projection", x)
+
+    def _within_class(self, vector: Floats, index: int) -> Floats:
+        first = self._layout.head_words + index * self._layout.class_size
+        return _log_softmax(
+            self._linear("words", vector, slice(first, first + self._layout.class_size))
+        )
+
+    def _with_cache(
+        self, log_probs: Floats, words: int | slice, vector: Floats, state: Any
+    ) -> Floats:
+        if not self._net.document or not len(seen := state["latest"][state["latest"] > 0] - 1):
+            return log_probs
+        weights = self._w["cache.decay"][: len(seen)] * self._w["cache.words"][seen]
+        cached = np.bincount(seen, weights, self._layout.words)[words] / weights.sum()
+        gate = min(0.5 + 0.5 * math.tanh(self._linear("cache.gate", vector)[0] / 2), 0.999)
+        mixed: Floats = np.log((1 - gate) * np.exp(log_probs.astype(float)) + gate * cached)
+        return mixed
+
+    def start_state(self) -> bytes:
+        return self._start
+
+    def look_up(self, text: str) -> Ids:
+        words = (word for piece in pieces_of(text) for word in piece.split() if word != START)
+        return np.fromiter((self._ids.get(word, UNKNOWN_ID) for word in words), np.uint32)
+
+    def run(self, state: bytes, ids: Ids) -> tuple[Floats, bytes]:
+        log_probs, opened, head = (
+            np.empty(len(ids), np.float32),
+            self._open(state),
+            self._layout.head_words,
+        )
+        if not len(ids):
+            return log_probs, state
+        for first in range(0, len(ids), _BLOCK):
+            words = ids[first : first + _BLOCK].tolist()
+            vectors = np.vstack([opened["vector"], self._feed(opened, words)])
+            opened["vector"] = vectors[-1]
+            heads = _log_softmax(self._linear("head", vectors[:-1]))
+            for t, word in enumerate(words):
+                index, member = divmod(word - head, self._layout.class_size)
+                if word < head:
+                    score = heads[t, word]
+                else:
+                    score = heads[t, head + index] + self._within_class(vectors[t], index)[member]
+                log_probs[first + t] = self._with_cache(score, word, vectors[t], opened)
+                if self._net.document:
+                    opened["latest"] = np.append(word + 1, opened["latest"][:-1])
+        if not state:
+            log_probs[0] = self._w["unigram"][ids[0]]
+        return log_probs / np.float32(math.log(10)), opened.tobytes()
+
+    def step(self, state: bytes, word: object) -> tuple[float, bytes] | None:
+        if not isinstance(word, str) or word not in self._ids:
+            return None
+        log10_probs, state = self.run(state, np.array([self._ids[word]], np.uint32))
+        return float(log10_probs[0]), state
+
+    def distribution(self, state: bytes) -> Floats:
+        log_probs = self._w["unigram"]
+        if state:
+            opened = self._open(state)
+            vector = opened["vector"]
+            words, classes = np.split(
+                _log_softmax(self._linear("head", vector)), [self._layout.head_words]
+            )
+            members = [score + self._within_class(vector, i) for i, score in enumerate(classes)]
+            log_probs = self._with_cache(
+                np.concatenate([words, *members]), slice(None), vector, opened
+            )
+        return (log_probs / math.log(10)).astype(np.float32)
+
+    def _tally(self, text: str, bos: bool, eos: bool) -> list[float]:
+        ids = self.look_up(text)
+        if eos and not (len(ids) and ids[-1] == END_ID):
+            ids = np.append(ids, np.uint32(END_ID))
+        scores, _ = self.run(self._start if bos or text[:1000].split()[:1] == [START] else b"", ids)
+        unknown = ids == UNKNOWN_ID
+        return [scores.sum(dtype=float), scores[unknown].sum(dtype=float), len(ids), unknown.sum()]
+
+    def score(self, text: str, bos: bool, eos: bool) -> float:
+        return float(self._tally(text, bos, eos)[0])
+
+    def score_lines(
+        self, lines: tuple[str, ...], bos: bool, eos: bool, threads: int
+    ) -> NDArray[np.float64]:
+        return np.array([self._tally(line, bos, eos) for line in lines], float).reshape(-1, 4)

@@ -1,0 +1,1 @@
+"""A model for shipping: compact, or as an ONNX graph."""

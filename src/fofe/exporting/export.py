@@ -1,0 +1,32 @@
+"""A model for shipping: compact, or as an ONNX graph."""
+
+from pathlib import Path
+
+from fofe.errors import check
+from fofe.files import StrPath, check_writable, replace_atomically
+from fofe.modelfile.stored import StoredModel
+
+
+def export(model: StrPath, output: StrPath, format: str | None = None) -> list[Path]:
+    """Write `model` as "compact" (int8) or "onnx", by default as the output's name suggests.
+
+    Returns the files written. An ONNX graph has its vocabulary beside it, a token a line.
+    """
+    target = Path(output)
+    format = format or ("onnx" if target.suffix == ".onnx" else "compact")
+    check(format in ("compact", "onnx"), f"unknown format '{format}'. Use compact or onnx.")
+    stored = StoredModel.load(model)
+    check_writable(target, [Path(model)])
+    if format == "compact":
+        stored.compact().save(target)
+        return [target]
+
+    from fofe.exporting.onnx_graph import step_graph
+
+    files = {target: step_graph(stored), target.with_suffix(".vocab.txt"): stored.spellings()}
+    if stored.tokenizer.subwords:
+        files[target.with_suffix(".spm")] = stored.tokenizer.subwords
+    for path, content in files.items():
+        with replace_atomically(path) as file:
+            file.write(content)
+    return list(files)

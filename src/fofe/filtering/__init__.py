@@ -1,0 +1,1 @@
+"""Choosing the records of a corpus by their scores."""

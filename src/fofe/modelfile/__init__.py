@@ -1,0 +1,1 @@
+"""The model file: its container, what it holds, and how older versions are read."""

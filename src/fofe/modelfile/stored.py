@@ -1,0 +1,200 @@
+"""What a model file holds, checked whole on loading. docs/file-format.md describes it."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fofe.errors import check, check_count
+from fofe.files import StrPath
+from fofe.modelfile import container
+from fofe.modelfile.architecture import LEAST_CODE_SCALE, MAX_VOCABULARY, MAX_WIDTH, Architecture
+from fofe.modelfile.container import Arrays
+from fofe.modelfile.layout import PANEL, Layout
+from fofe.text.tokenizer import END, START, UNKNOWN, Tokenizer
+
+_MAX_CACHE = 1 << 16
+_LARGEST = 1e6  # no weight of a working model comes near, and sums of such stay finite
+
+
+def quantize(matrix: NDArray[Any]) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
+    """int8 weights with one scale for each row."""
+    weights, scales = np.empty(matrix.shape, np.int8), np.empty(len(matrix), np.float32)
+    for start in range(0, len(matrix), 1024):  # in parts that stay in the processor's cache
+        part = matrix[start : start + 1024].astype(np.float32)
+        scale = np.maximum(np.maximum(part.max(axis=1), -part.min(axis=1)), 1e-12) / 127
+        part /= scale[:, None]
+        weights[start : start + 1024], scales[start : start + 1024] = np.rint(part, out=part), scale
+    return weights, scales
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    """A matrix is float16, or int8 beside NAME.scales; every other array is float32."""
+
+    architecture: Architecture
+    layout: Layout
+    vocabulary: list[str]
+    tokenizer: Tokenizer
+    arrays: Arrays
+    training: dict[str, Any]  # how it was made; never needed for scoring
+    checksum: str = ""
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        net, words, classes = self.architecture, self.layout.words, self.layout.classes
+        shapes: dict[str, tuple[int, ...]] = {
+            "factors": (len(net.forgetting_factors),),
+            "unigram": (words,),
+        }
+        linear = {f"layers.{i}": shape for i, shape in enumerate(net.layer_shapes())}
+        linear |= {"words": (words, net.output_width), "classes": (classes, net.output_width)}
+        if net.as_in_paper:
+            shapes["embedding.weight"] = words, net.embedding
+        else:
+            linear["projection"] = net.embedding, net.hidden[-1]
+        if net.hidden_codes:
+            shapes |= {f"layers.{i}.factors": (width,) for i, width in enumerate(net.hidden) if i}
+        if net.document:
+            linear["cache.gate"] = 1, net.output_width
+            shapes["cache.words"] = (words,)
+            shapes["cache.decay"] = (len(self.arrays["cache.decay"]),)
+        for name, shape in linear.items():
+            shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
+        return shapes
+
+    @property
+    def is_compact(self) -> bool:
+        return "words.weight.scales" in self.arrays
+
+    @property
+    def embedding_name(self) -> str:
+        return "embedding.weight" if self.architecture.as_in_paper else "words.weight"
+
+    def code_scales(self, name: str = "factors") -> NDArray[np.float32]:
+        """What each factor's code is multiplied by before it is used."""
+        factors = self.arrays[name]
+        if self.architecture.as_in_paper and name == "factors":
+            return np.ones_like(factors)
+        return np.sqrt(np.maximum(1 - factors**2, np.float32(LEAST_CODE_SCALE**2)))
+
+    def floats(self, name: str) -> NDArray[np.float32]:
+        values = self.arrays[name].astype(np.float32)
+        if f"{name}.scales" in self.arrays:
+            values *= self.arrays[f"{name}.scales"][:, None]
+        return values
+
+    def int8(self, name: str) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
+        if f"{name}.scales" in self.arrays:
+            return self.arrays[name], self.arrays[f"{name}.scales"]
+        return quantize(self.arrays[name])
+
+    def compact(self) -> "StoredModel":
+        """The weights as the extension uses them, so its scores do not change."""
+        arrays = dict(self.arrays)
+        for name in self.shapes():
+            if name.endswith(".weight"):
+                arrays[name], arrays[f"{name}.scales"] = self.int8(name)
+        return replace(self, arrays=arrays)
+
+    def contents(self) -> tuple[dict[str, Any], Arrays]:
+        tokenizer = asdict(self.tokenizer)
+        subwords = tokenizer.pop("subwords")
+        header = {
+            "architecture": asdict(self.architecture),
+            "layout": asdict(self.layout),
+            "tokenizer": tokenizer,
+            "training": self.training,
+        }
+        text = {"vocabulary": self.spellings(), "subwords": subwords}
+        return header, self.arrays | {name: np.frombuffer(text[name], np.uint8) for name in text}
+
+    def spellings(self) -> bytes:
+        return ("\n".join(self.vocabulary) + "\n").encode()
+
+    def save(self, path: StrPath) -> None:
+        container.write(path, *self.contents())
+
+    @classmethod
+    def load(cls, path: StrPath) -> "StoredModel":
+        """Open a model, or the model inside a checkpoint."""
+        return cls.parse(path, *container.read(path))
+
+    @classmethod
+    def parse(cls, path: StrPath, header: dict[str, Any], arrays: Arrays) -> "StoredModel":
+        try:
+            return cls._parse(header, arrays)
+        except KeyError as error:
+            raise container.damaged(path, f"it lacks {error}") from None
+        except (ValueError, TypeError, AttributeError) as error:
+            raise container.damaged(path, error) from None
+
+    @classmethod
+    def _parse(cls, header: dict[str, Any], arrays: Arrays) -> "StoredModel":
+        sizes: Any = {
+            k: tuple(v) if type(v) is list else v for k, v in header["architecture"].items()
+        }
+        architecture = Architecture(**sizes)
+        flags = architecture.gated, architecture.hidden_codes, architecture.as_in_paper
+        check(all(isinstance(flag, bool) for flag in flags), "a flag is neither true nor false")
+        layout = Layout(**header["layout"])
+        check_count("the vocabulary's size", layout.words, 2, MAX_VOCABULARY)
+        check_count("the head's size", layout.head_words, 1, layout.words)
+        check_count("the class size", layout.class_size, PANEL, MAX_WIDTH)
+        check(layout.class_size % PANEL == 0, "the class size is not a whole number of panels")
+
+        text = arrays.pop("vocabulary").tobytes().decode()
+        check(text.count("\n") == layout.words, "the vocabulary does not fit the weights")
+        vocabulary = text.split()
+        check(
+            len(text) == sum(map(len, vocabulary)) + layout.words
+            and len({START, *vocabulary}) == layout.words + 1
+            and vocabulary[:2] == [UNKNOWN, END],
+            "the vocabulary has a repeated, empty or misplaced word",
+        )
+        tokenizer = Tokenizer(**header["tokenizer"], subwords=arrays.pop("subwords").tobytes())
+        if tokenizer.kind == "subword":
+            check(tokenizer.subwords and tokenizer.closed_vocabulary(), "it has no subwords")
+        arrays = {name: a for name, a in arrays.items() if not name.startswith("checkpoint.")}
+        model = cls(
+            architecture,
+            layout,
+            vocabulary,
+            tokenizer,
+            arrays,
+            dict(header["training"]),
+            header["checksum"],
+        )
+        model._check_arrays()
+        return model
+
+    def _check_arrays(self) -> None:
+        expected: dict[str, tuple[tuple[int, ...], Any]] = {}
+        for name, shape in self.shapes().items():
+            if not name.endswith(".weight"):
+                expected[name] = shape, np.float32
+            elif self.is_compact:
+                expected |= {name: (shape, np.int8), f"{name}.scales": (shape[:1], np.float32)}
+            else:
+                expected[name] = shape, np.float16
+        check(set(expected) == set(self.arrays), "it has missing or surplus arrays")
+        for name, array in self.arrays.items():
+            check(
+                (array.shape, array.dtype) == expected[name], f"{name} has the wrong shape or type"
+            )
+        check(self.is_finite(), "a weight is not a finite number")
+        factors = np.concatenate([a for name, a in self.arrays.items() if name.endswith("factors")])
+        check(((factors >= 0) & (factors <= 1)).all(), "a forgetting factor is outside [0, 1]")
+        if self.architecture.document:
+            check_count("the cache's length", len(self.arrays["cache.decay"]), 1, _MAX_CACHE)
+            positive = all((self.arrays[name] > 0).all() for name in ("cache.decay", "cache.words"))
+            check(positive, "a cache weight is not positive")
+
+    def is_finite(self) -> bool:
+        for array in self.arrays.values():
+            if array.dtype == np.float16:  # by its bits, since NumPy's float16 arithmetic is slow
+                if (array.view(np.uint16) & 0x7FFF).max(initial=0) >= 0x7C00:
+                    return False
+            elif array.dtype == np.float32 and not (abs(array) < _LARGEST).all():
+                return False
+        return True

@@ -1,0 +1,1 @@
+"""The PyTorch modules, with no loop and no files."""

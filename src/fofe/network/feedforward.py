@@ -1,0 +1,158 @@
+"""The language model: embedding -> FOFE -> hidden layers -> two-level softmax."""
+
+from collections.abc import Iterable
+from typing import cast
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from fofe.corpus.batches import Batch
+from fofe.modelfile.architecture import Architecture
+from fofe.modelfile.layout import Layout
+from fofe.network.dropout import Dropout
+from fofe.network.folding import Folded, fold
+from fofe.network.output import TwoLevelSoftmax
+from fofe.nn import FOFE
+
+# Where a hidden layer's factors start; each takes an equal share of its channels, and is learned.
+HIDDEN_FACTORS = 0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95
+
+
+class Layer(nn.Module):
+    """ReLU(a), or ReLU(a) × b; then, with `codes`, the FOFE code of that."""
+
+    def __init__(self, inputs: int, width: int, gated: bool, codes: bool) -> None:
+        super().__init__()
+        self.fofe = FOFE(HIDDEN_FACTORS, learn=True, normalize=True, split=True) if codes else None
+        self.share = -(-width // len(HIDDEN_FACTORS))  # channels to a factor
+        # Two matrices, since halving one product would cost a copy on the way back.
+        self.parts = nn.ModuleList(nn.Linear(inputs, width) for _ in range(1 + gated))
+
+    def forward(self, x: Tensor, lengths: Tensor, folded: Folded | None = None) -> Tensor:
+        """With `folded`, `x` holds the vectors of its words, and not their codes."""
+        parts = cast(Iterable[nn.Linear], self.parts)
+        y, *values = (folded.linear(part, x) if folded else part(x) for part in parts)
+        y = y.relu_() * values[0] if values else y.relu_()
+        if self.fofe is None:
+            return y
+        spare = self.share * len(HIDDEN_FACTORS) - y.shape[1]
+        return (
+            self.fofe(F.pad(y, (0, spare)), lengths)[:, :-spare] if spare else self.fofe(y, lengths)
+        )
+
+
+class _Normalize(torch.autograd.Function):
+    """Each row over its root mean square, in fewer passes than autograd would take."""
+
+    @staticmethod
+    def forward(ctx: torch.autograd.function.FunctionCtx, x: Tensor) -> Tensor:
+        scale = (torch.linalg.vector_norm(x, dim=1, keepdim=True) ** 2 / x.shape[1] + 1e-5).rsqrt()
+        y = x * scale.to(x.dtype)
+        ctx.save_for_backward(y, scale.to(x.dtype))
+        return y
+
+    @staticmethod
+    def backward(ctx: torch.autograd.function.FunctionCtx, *upstream: Tensor) -> Tensor:
+        y, scale = ctx.saved_tensors  # type: ignore[attr-defined]
+        along = torch.linalg.vecdot(upstream[0], y)[:, None]
+        return torch.addcmul(upstream[0], y, along, value=-1 / y.shape[1]).mul_(scale)
+
+
+class LanguageNetwork(nn.Module):
+    """What the trainer needs: `forward(batch)` gives each target's natural-log probability."""
+
+    def __init__(self, layout: Layout, output_width: int) -> None:
+        super().__init__()
+        self.output = TwoLevelSoftmax(layout, output_width)
+        self.dropout = Dropout()
+
+    def prepare(self, dropout: float, *seed: int) -> None:
+        """Call before each step. Its random choices depend on the arguments alone."""
+        self.dropout.prepare(dropout, *seed)
+        if self.output.sampler:
+            self.output.sampler.prepare(*seed)
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array).to(self.output.words.device)
+
+    def glorot(self) -> None:
+        for parameter in self.parameters():
+            if parameter.dim() == 2 and parameter.numel():
+                nn.init.xavier_uniform_(parameter)
+        for name, parameter in self.named_parameters():
+            if "bias" in name and not name.startswith("output"):
+                nn.init.zeros_(parameter)
+
+
+class Network(LanguageNetwork):
+    def __init__(
+        self,
+        architecture: Architecture,
+        layout: Layout,
+        bottleneck: int = 0,
+        hidden_dropout: float = 1,
+    ) -> None:
+        width = bottleneck or architecture.output_width
+        super().__init__(layout, width)
+        self.architecture = net = architecture
+        self._hidden_dropout = hidden_dropout
+        self.embedding = nn.Embedding(layout.words, net.embedding) if net.as_in_paper else None
+        self.fofe = FOFE(net.forgetting_factors, net.order, normalize=not net.as_in_paper)
+        self.layers = nn.ModuleList(
+            Layer(inputs, net.hidden[index], net.gated, net.hidden_codes and index > 0)
+            for index, (_, inputs) in enumerate(net.layer_shapes())
+        )
+        direct = net.as_in_paper and not bottleneck
+        self.projection = None if direct else nn.Linear(net.hidden[-1], width)
+        self.cache_gate = nn.Linear(width, 1) if net.document else None
+
+        with torch.no_grad():
+            if net.as_in_paper:
+                self.glorot()
+            else:
+                assert self.projection is not None
+                self.output.words.normal_(std=0.1)
+                self.output.classes.normal_(std=0.1)
+                self.projection.weight *= 0.3
+            if self.cache_gate is not None:
+                self.cache_gate.weight.zero_()
+                self.cache_gate.bias.fill_(-2.5)
+
+    def _before_layer(self, hidden: Tensor) -> Tensor:
+        hidden = hidden if self.architecture.as_in_paper else _Normalize.apply(hidden)
+        return self.dropout(hidden, self._hidden_dropout)
+
+    def _fold(self, inputs: Tensor, lengths: Tensor) -> Folded | None:
+        """Dropout makes every token distinct, and fast products leave nothing to gain."""
+        slow_products = inputs.is_cpu and not torch.is_autocast_enabled("cpu")
+        if self.dropout.active or not slow_products:
+            return None
+        return fold(self.fofe, inputs, lengths, self.architecture.embedding)
+
+    def forward(self, batch: Batch) -> Tensor:
+        inputs, lengths, targets = map(self.tensor, batch[:3])
+        folded = self._fold(inputs, lengths)
+        words = folded.words if folded else inputs
+        if self.embedding is None:
+            vectors, table = self.output.embed(words)
+        else:
+            vectors, table = self.embedding(words), None
+        if not folded:
+            vectors = self.fofe(self.dropout(vectors), lengths)
+        hidden = self.layers[0](vectors, lengths, folded)  # (inputs, width)
+        for layer in self.layers[1:]:
+            change = layer(self._before_layer(hidden), lengths)
+            hidden = hidden + change if self.architecture.residual else change
+        hidden = self._before_layer(hidden)
+        if self.projection is not None:
+            hidden = self.projection(hidden)
+        hidden = hidden[len(inputs) - len(targets) :]  # the rest was context
+        log_probs = self.output(hidden, targets, table)
+
+        if self.cache_gate is None or batch.cached is None:
+            return log_probs
+        gate = self.cache_gate(hidden)[:, 0].float()
+        from_cache = F.logsigmoid(gate) + self.tensor(batch.cached).clamp(min=1e-30).log()
+        return torch.logaddexp(F.logsigmoid(-gate) + log_probs, from_cache)

@@ -1,0 +1,1 @@
+"""Re-ranking a recogniser's n-best lists."""

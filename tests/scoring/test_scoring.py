@@ -1,0 +1,175 @@
+import copy
+import multiprocessing
+import pickle
+import platform
+import random
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from conftest import SMALL, VARIANTS
+from hypothesis import given
+from hypothesis import strategies as st
+from texts import NOUNS, sentences
+
+import fofe
+
+LINES = [*sentences(30, seed=1), "", "never seen", " ".join(sentences(90, seed=2))]
+every_variant = pytest.mark.parametrize("variant", VARIANTS)
+
+
+@every_variant
+def test_stepping_sums_to_the_score(trained, variant):
+    model, state = fofe.Model(trained(variant)), fofe.State()
+    for line in LINES[-6:]:
+        model.BeginSentenceWrite(state)
+        total = sum(model.BaseScore(state, word, state) for word in [*line.split(), "</s>"])
+        assert total == pytest.approx(model.score(line), abs=1e-3)
+
+
+@every_variant
+def test_a_score_depends_on_nothing_but_its_line(trained, variant):
+    model = fofe.Model(trained(variant))
+    alone = {line: model.score(line) for line in LINES}
+    shuffled = random.Random(0).choices(LINES, k=100)
+    for threads in (1, 2, 5):
+        assert model.score_batch(iter(shuffled), threads=threads) == [
+            alone[line] for line in shuffled
+        ]
+
+
+@every_variant
+def test_later_words_do_not_change_earlier_scores(trained, variant):
+    model = fofe.Model(trained(variant))
+    start = list(model.full_scores("today the bal", eos=False))
+    assert list(model.full_scores("today the bal fals a kon again"))[: len(start)] == start
+
+
+def test_the_model_learns_what_no_short_ngram_can(model):
+    assert (
+        model.score("today the bal fals a kon again")
+        > model.score("today the bal fals a kon before") + 1
+    )
+    assert model.score("the market fell sharply") > model.score("sharply fell market the") + 5
+
+
+@given(st.text())
+def test_any_string_scores_as_its_tokens_do(model, line):
+    assert model.score(line) == model.score(" ".join(model.tokenize(line))) <= 0
+    assert sum(score for score, _, _ in model.full_scores(line)) == pytest.approx(model.score(line))
+
+
+def test_sentence_markers_are_understood(model):
+    plain = model.score("the market fell")
+    assert model.score("<s> the market fell </s>") == plain
+    assert model.score("<s> the market fell </s>", bos=False, eos=False) == plain
+    assert model.score("the market </s> the market") == pytest.approx(2 * model.score("the market"))
+    assert (
+        model.score("<unk>") == model.score("\ud800") == model.score(b"\xff") == model.score("a\0b")
+    )
+
+
+def test_evaluation_pools_tokens_and_skips_blank_lines(model):
+    result = model.evaluate(["the market fell", "", " ", "the xyzzy"])
+    scores = [*model.full_scores("the market fell"), *model.full_scores("the xyzzy")]
+    assert (result.tokens, result.oov) == (7, 1)
+    assert result.perplexity == pytest.approx(10 ** -np.mean([s for s, _, _ in scores]))
+    assert result.perplexity_excluding_oov == pytest.approx(
+        10 ** -np.mean([s for s, _, oov in scores if not oov])
+    )
+
+
+def test_document_context_carries_until_a_blank_line(tmp_path):
+    def documents(count, draw):
+        nouns = (draw.choice(NOUNS) for _ in range(count))
+        return [line for noun in nouns for line in [*[f"we saw {noun}"] * 8, ""]]
+
+    draw = random.Random(0)
+    options = {
+        "embedding": 16,
+        "hidden": 32,
+        "epochs": 3,
+        "threads": 1,
+        "quiet": True,
+        "batch_tokens": 256,
+    }
+    model = fofe.train(documents(300, draw), tmp_path / "m", context="document", **options)
+    test = documents(20, draw)
+    apart = [part for line in test for part in (line, "")]
+    assert model.evaluate(test).perplexity < 0.7 * model.evaluate(apart).perplexity
+    assert model.evaluate(apart).log10_prob == pytest.approx(
+        sum(model.score_batch(filter(None, test)))
+    )
+    assert model.suggest("we saw zop\nwe saw")[0][0] == "zop"
+    assert model.suggest("we saw zop\n\nwe saw") == model.suggest("we saw")
+    joined, parted = fofe.Filter(model).scores(
+        ["we saw zop\nwe saw zop", "we saw zop\n\nwe saw zop"]
+    )
+    assert joined < parted == pytest.approx(model.perplexity("we saw zop"))
+
+
+@pytest.mark.parametrize("variant", ["default", "subword", "chars"])
+def test_suggestions_are_whole_words_best_first(trained, variant):
+    model = fofe.Model(trained(variant))
+    words, scores = zip(*model.suggest("the market", k=4), strict=True)
+    assert set(words[:2]) == {"fell", "rose"} and len(set(words)) == 4
+    assert list(scores) == sorted(scores, reverse=True)
+    assert model.suggest("the market", k=1, prefix="ro")[0][0] == "rose"
+
+
+def test_sampling_follows_the_scores(model):
+    draws = np.random.default_rng(0)
+    words = [model.generate("the market", max_tokens=1, seed=draws) for _ in range(500)]
+    expected = 10 ** dict(model.suggest("the market"))["fell"]
+    assert words.count("the market fell") / 500 == pytest.approx(expected, abs=0.07)
+    assert model.generate(seed=3) == model.generate(seed=3)
+    greedy = model.generate("the market fell", temperature=0)
+    assert (
+        greedy
+        == model.generate("the market fell", top_k=1)
+        == model.generate("the market fell", top_p=1e-6)
+    )
+    assert greedy == "the market fell sharply"
+
+
+def test_states_are_values(model, trained):
+    state, after = fofe.State(), fofe.State()
+    model.BeginSentenceWrite(state)
+    model.BaseScore(state, "the", state)
+    for twin in copy.copy(state), copy.deepcopy(state), pickle.loads(pickle.dumps(state)):
+        assert twin == state and hash(twin) == hash(state)
+        assert model.BaseScore(twin, "market", twin) == model.BaseScore(state, "market", after)
+        assert twin == after != state
+    with pytest.raises(ValueError, match="another model"):
+        fofe.Model(trained("deep")).BaseScore(state, "the", after)
+
+
+def test_threads_share_a_model(model, trained):
+    models = [model, fofe.Model(trained("deep"))] * 8
+    with ThreadPoolExecutor(8) as pool:
+        results = list(pool.map(lambda each: [each.score(line) for line in LINES * 5], models))
+    assert results == [each.score_batch(LINES * 5) for each in models]
+
+
+def score_into(model, queue):
+    queue.put(model.score_batch(LINES, threads=2))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("method", ["spawn"] + ["fork"] * (platform.system() == "Linux"))
+def test_other_processes_share_a_model(model, method):
+    expected, context = model.score_batch(LINES, threads=2), multiprocessing.get_context(method)
+    queue = context.Queue()
+    child = context.Process(target=score_into, args=(model, queue))
+    child.start()
+    assert queue.get(timeout=120) == expected
+    child.join()
+
+
+def test_lowercase_applies_to_steps_even_if_the_vocabulary_has_the_capital(tmp_path):
+    fofe.train(["The cat", "the dog", "the cow"], tmp_path / "m", epochs=1, quiet=True, **SMALL)
+    model, state = fofe.Model(tmp_path / "m", lowercase=True), fofe.State()
+    model.BeginSentenceWrite(state)
+    expected = model.score("the", eos=False)
+    assert model.BaseScore(state, "The", fofe.State()) == expected
+    assert model.BaseFullScore(state, "The", fofe.State()).log_prob == expected

@@ -1,0 +1,181 @@
+"""Runs that diverge, fill the disk, or are stopped or killed."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+from conftest import SMALL_FLAGS, command, finished
+
+import fofe
+from fofe.modelfile.stored import StoredModel
+from fofe.training.schedule import Schedule
+
+
+def test_a_non_finite_loss_stops_the_run_with_the_last_good_model(run, tmp_path, text, monkeypatch):
+    share = Schedule.share_of_rate
+    monkeypatch.setattr(
+        Schedule, "share_of_rate", lambda self, p: 1e30 if p.step > 50 else share(self, p)
+    )
+    assert run("train", text, "-o", tmp_path / "m", "--epochs", 3, *SMALL_FLAGS).refused(
+        "not finite", "--learning-rate"
+    )
+    assert fofe.Model(tmp_path / "m").evaluate(text).perplexity < 20
+
+
+@pytest.mark.parametrize("rate", [300, 1e30])
+def test_a_run_that_explodes_does_not_replace_a_model(run, tmp_path, text, rate):
+    (tmp_path / "m").write_bytes(b"precious")
+    options = "--epochs", 1, "--learning-rate", rate, *SMALL_FLAGS
+    assert run("train", text, "-o", tmp_path / "m", *options).refused("lower --learning-rate")
+    assert (tmp_path / "m").read_bytes() == b"precious"
+
+
+def test_a_full_disk_stops_the_run_and_leaves_the_old_model(run, tmp_path, text, path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "m").write_bytes(path.read_bytes())
+    monkeypatch.setattr(os, "fsync", full)
+    assert run("train", text, "-o", tmp_path / "m", "--epochs", 1, *SMALL_FLAGS).refused(
+        "No space left"
+    )
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [path.read_bytes()]
+
+
+@pytest.fixture
+def signal_at(monkeypatch):
+    """Sends this process a signal during the given steps."""
+
+    def arm(number, *steps):
+        dropout = Schedule.dropout
+
+        def and_signal(self, progress):
+            if progress.step in steps:
+                os.kill(os.getpid(), number)
+            return dropout(self, progress)
+
+        monkeypatch.setattr(Schedule, "dropout", and_signal)
+
+    return arm
+
+
+@pytest.mark.parametrize(
+    "number, flags",
+    [
+        (signal.SIGINT, []),
+        (signal.SIGTERM, ["--preset", "paper"]),
+        (signal.SIGINT, ["--context", "document"]),
+    ],
+)
+def test_a_signal_saves_and_resuming_ends_as_an_unbroken_run(
+    run, tmp_path, text, signal_at, number, flags
+):
+    options = [text, "--epochs", 3, "--dropout", 0.2, *flags, *SMALL_FLAGS]
+    run("train", *options, "-o", tmp_path / "unbroken")
+    signal_at(number, 7, 60)
+    for _ in range(2):
+        stopped = run("train", *options, "-o", tmp_path / "m", "--resume")
+        assert stopped.code == 128 + number and "--resume" in stopped.err
+        assert fofe.Model(tmp_path / "m").score("the") == fofe.Model(
+            tmp_path / "m.checkpoint"
+        ).score("the")
+    assert run("train", *options, "-o", tmp_path / "m", "--resume", "--seed", 1).refused(
+        "seed (was 0)"
+    )
+    assert run("train", text, *options, "-o", tmp_path / "m", "--resume").refused("training text")
+    assert "resuming from step 61" in run("train", *options, "-o", tmp_path / "m", "--resume").err
+    assert (tmp_path / "m").read_bytes() == (tmp_path / "unbroken").read_bytes()
+    assert "nothing to resume" in run("train", *options, "-o", tmp_path / "m", "--resume").err
+
+
+def test_an_interrupted_run_spares_a_finished_model_and_a_fresh_one_the_checkpoint(
+    run, tmp_path, text, path, signal_at
+):
+    (tmp_path / "m").write_bytes(path.read_bytes())
+    signal_at(signal.SIGINT, 3)
+    assert "unchanged" in run("train", text, "-o", tmp_path / "m", *SMALL_FLAGS).err
+    checkpoint = (tmp_path / "m.checkpoint").read_bytes()
+    assert "starting afresh" in run("train", text, "-o", tmp_path / "m", *SMALL_FLAGS).err
+    assert (tmp_path / "m").read_bytes() == path.read_bytes()
+    assert (tmp_path / "m.checkpoint.old").read_bytes() == checkpoint
+
+
+# Checkpoints at every step, so that a kill is likely to land in the middle of writing one.
+EAGER = (
+    "from fofe.training import loop; loop._FIRST_CHECKPOINT = loop._CHECKPOINT_EVERY = 0; "
+    "loop._CHECKPOINT_COST = 0; import fofe.__main__"
+)
+
+
+def wait_for(path, *processes):
+    deadline = time.monotonic() + 200
+    while not path.exists():
+        assert time.monotonic() < deadline and all(process.poll() is None for process in processes)
+        time.sleep(0.01)
+    time.sleep(0.2)
+
+
+def test_resuming_after_kill_9(run, tmp_path, text):
+    options = ["train", text, "--epochs", 4, *SMALL_FLAGS]
+    with subprocess.Popen(
+        [sys.executable, "-c", EAGER, *map(str, options), "-o", tmp_path / "m", "-q"]
+    ) as process:
+        wait_for(tmp_path / "m.checkpoint", process)
+        process.kill()
+    assert "resuming" in run(*options, "-o", tmp_path / "m", "--resume").err
+    run(*options, "-o", tmp_path / "unbroken")
+    assert (tmp_path / "m").read_bytes() == (tmp_path / "unbroken").read_bytes()
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_two_ranks_resume_after_one_is_killed_and_match_one_process(run, tmp_path, text):
+    def free_port():
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            return str(probe.getsockname()[1])
+
+    options = list(map(str, ["train", text, "--epochs", 4, "--dropout", 0, *SMALL_FLAGS, "-o"]))
+    loopback = os.environ | {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
+    meeting = loopback | {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port(), "WORLD_SIZE": "2"}
+    first, second = (
+        subprocess.Popen(
+            [sys.executable, "-c", EAGER, *options, tmp_path / "m"],
+            env=meeting | {"RANK": rank},
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        for rank in "01"
+    )
+    with first, second:
+        try:
+            wait_for(tmp_path / "m.checkpoint", first, second)
+        finally:
+            second.kill()
+        message = first.communicate(timeout=200)[1]
+    assert first.returncode == 1 and "lost contact" in message and "Traceback" not in message
+
+    torchrun = [
+        "-m",
+        "torch.distributed.run",
+        "--nproc-per-node=2",
+        "--master-addr=127.0.0.1",
+        "--local-addr=127.0.0.1",
+        f"--master-port={free_port()}",
+    ]
+    resumed = finished(
+        [sys.executable, *torchrun, *command(*options, tmp_path / "m", "--resume")[1:]],
+        env=loopback,
+    )
+    assert resumed.code == 0 and resumed.err.count("resuming") == 1, resumed.err
+    run(*options, tmp_path / "alone")
+    two, one = (
+        json.loads(run("eval", tmp_path / name, text, "--json").ok)["perplexity"]
+        for name in ("m", "alone")
+    )
+    assert two == pytest.approx(one, rel=0.03)
+    assert StoredModel.load(tmp_path / "m").training["finished"]
