@@ -74,3 +74,13 @@ def test_without_the_extension_numpy_scores_and_says_so_once(path, model):
     result = finished([sys.executable, "-c", code])
     assert list(map(float, result.ok.split())) == pytest.approx([model.score("the")] * 2, abs=0.1)
     assert result.err.count("uses NumPy") == 1
+
+
+def test_help_groups_every_command_by_job_and_cuts_no_line(run):
+    from fofe.cli.main import program
+
+    shown = " ".join(run("--help").ok.split())
+    assert "Make a model: demo" in shown and "The paper: encode" in shown
+    for name, each in program.commands.items():
+        summary = " ".join(each.help.split("\n\n")[0].split())
+        assert f"{name} {summary}".replace("- ", "-") in shown.replace("- ", "-")

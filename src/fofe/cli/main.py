@@ -11,11 +11,13 @@ import fofe
 from fofe.cli import codes, corpus, models, paper, predict, rescore, score, train
 from fofe.errors import FofeError
 
-_COMMANDS = (
-    *(train.demo, paper.data, train.train, score.evaluate, score.score, models.info),
-    *(score.query, rescore.rescore, corpus.filter_corpus, predict.suggest, predict.generate),
-    *(models.export, train.ngram, codes.encode, codes.decode, codes.collisions, paper.reproduce),
-)
+_JOBS = {
+    "Make a model": (train.demo, train.train, models.export, models.info, train.ngram),
+    "Score text": (score.evaluate, score.score, score.query, corpus.filter_corpus),
+    "Improve a recogniser's output": (rescore.rescore,),
+    "Predict": (predict.suggest, predict.generate),
+    "The paper": (codes.encode, codes.decode, codes.collisions, paper.data, paper.reproduce),
+}
 
 
 class _Messages(logging.Handler):
@@ -33,8 +35,16 @@ def _drop_output() -> None:
 
 
 class _Program(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """By job, each with the whole first paragraph of its help, which is wrapped and not cut."""
+        width = max(map(len, self.commands))
+        for job, commands in _JOBS.items():
+            rows = [
+                (str(command.name).ljust(width), str(command.help).split("\n\n")[0])
+                for command in commands
+            ]
+            with formatter.section(job):
+                formatter.write_dl(rows)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -58,7 +68,7 @@ class _Program(click.Group):
 
 @click.group(
     cls=_Program,
-    commands=_COMMANDS,
+    commands=[command for commands in _JOBS.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(fofe.__version__, message="fofe %(version)s")
