@@ -16,6 +16,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 fuzz: $(VENV)/.fofe  ## The loader and the extension, under AddressSanitizer and UBSan
 	PYTHON=$(BIN)/python tests/native/sanitize.sh

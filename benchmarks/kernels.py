@@ -55,7 +55,7 @@ def products(name: str) -> dict[str, Callable[[], float]]:
 def scoring(path: Path, engine: str, lines: list[str]) -> Callable[[], float]:
     stored, model = StoredModel.load(path), fofe.Model(path, engine=engine)
     packed, layout = pack(stored), stored.layout
-    ids = model._engine.look_up(" ".join(lines))
+    ids = model.lexer.ids(" ".join(lines))
     dense = sum(
         matrix[0].size
         for matrix in [*packed["layers"], packed["projection"], packed["head"]]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fofe.adapters._case import case_of
+from fofe.adapters.case import case_of
 from fofe.errors import check, require
 from fofe.files import StrPath, replace_atomically
 from fofe.scoring.model import Model, as_model
@@ -35,15 +35,15 @@ class LanguageModel(_Base):
 
     def start(self, start_with_nothing: bool) -> Any:
         state = _decoder.LMState()
-        self._contexts = {state: (b"" if start_with_nothing else self._model._start, None)}
+        self._contexts = {state: (b"" if start_with_nothing else self._model.stepper.start, None)}
         return state
 
     def _extend(self, state: Any, index: int, word: str) -> tuple[Any, float]:
         context, pending = self._contexts[state]
         if pending is not None:
-            context = self._model._step(context, pending)[1]
+            context = self._model.stepper.step(context, pending)[1]
             self._contexts[state] = context, None
-        log10_prob, _, unknown = self._model._step(context, word)
+        log10_prob, _, unknown = self._model.stepper.step(context, word)
         child = state.child(index)
         self._contexts.setdefault(child, (context, word))
         return child, log10_prob - self._penalty * unknown
@@ -58,7 +58,7 @@ class LanguageModel(_Base):
 def _lexicon(model: Model, tokens: Sequence[str], words: Iterable[str] | None) -> list[str]:
     """The words that `tokens` can spell letter by letter."""
     check(
-        words is not None or model._whole_words,
+        words is not None or model.lexer.whole_words,
         "a subword or character model has no list of words. Pass one as `words`.",
     )
     in_case, letters = case_of(tokens), set(tokens)

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Any
 
-from fofe.adapters._case import case_of
+from fofe.adapters.case import case_of
 from fofe.errors import require
 from fofe.files import StrPath
 from fofe.scoring.model import Model, as_model
@@ -56,14 +56,14 @@ class LanguageModel(_Base):
                 setattr(self, name, params[name])
 
     def get_start_state(self) -> bytes:
-        return _State(self._model._start if self.score_boundary else b"")
+        return _State(self._model.stepper.start if self.score_boundary else b"")
 
     def score_partial_token(self, partial_token: str) -> float:
         """Charge what can become no word, or beams would glue words together to put off paying."""
-        if not self._model._whole_words:
+        if not self._model.lexer.whole_words:
             log10_prob = self._model.score(self._in_case(partial_token), bos=False, eos=False)
             return self.alpha * math.log(10) * min(0, log10_prob - _USUAL_LOG10)
-        prefix = self._model._tokenizer.normalize(self._in_case(partial_token))
+        prefix = self._model.lexer.tokenizer.normalize(self._in_case(partial_token))
         index = bisect_left(self._sorted, prefix)
         if index < len(self._sorted) and self._sorted[index].startswith(prefix):
             return 0.0
@@ -75,9 +75,9 @@ class LanguageModel(_Base):
         """An empty last word is a beam that ended on a space: it adds </s> and nothing else."""
         log10_prob, state, unknown = 0.0, bytes(prev_state), False
         if word:
-            log10_prob, state, unknown = self._model._step(state, self._in_case(word))
+            log10_prob, state, unknown = self._model.stepper.step(state, self._in_case(word))
         if is_last_word and self.score_boundary:
-            log10_prob += self._model._step(state, END)[0]
+            log10_prob += self._model.stepper.step(state, END)[0]
         weighted = self.alpha * math.log(10) * (log10_prob + self.unk_score_offset * unknown)
         return weighted + self.beta * bool(word), _State(state)
 

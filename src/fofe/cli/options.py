@@ -131,7 +131,7 @@ def advised(model: Model, batches: Iterable[list[str]]) -> Iterator[list[str]]:
     pending = True
     for lines in batches:
         if pending and lines:
-            advise_on_scoring(lines, model._tokenizer, model.__contains__)
+            advise_on_scoring(lines, model.lexer.tokenizer, model.__contains__)
             pending = False
         yield lines
 
@@ -140,5 +140,5 @@ def advised_records(model: Model, texts: list[Path], reading: Reading) -> Iterat
     for number, records in enumerate(read_records(texts, reading)):
         if not number:
             lines = [line for record in records[:500] for line in record.sentences]
-            advise_on_scoring(lines, model._tokenizer, model.__contains__)
+            advise_on_scoring(lines, model.lexer.tokenizer, model.__contains__)
         yield records

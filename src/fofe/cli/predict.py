@@ -67,7 +67,7 @@ def suggest(
                 for word, score in found
             )
             print(rows, end="" if given else "\n", flush=True)
-        if opened._document:
+        if opened.stepper.document:
             earlier = [] if is_blank(line) else [*earlier[-100:], words]
 
 

@@ -54,7 +54,7 @@ def evaluate(
     opened = Model(model, lowercase=lowercase)
     scorer = mixing.scorer(opened, reading)
     batches = shared.advised(opened, read_batches(texts, reading))
-    result = Evaluation.of(scorer._tally_running(batches, threads))
+    result = Evaluation.of(scorer.tally.running(batches, threads))
     if as_json:
         print(
             json.dumps(
@@ -72,8 +72,7 @@ def evaluate(
 def _token_scores(
     model: Model, line: str, markers: bool
 ) -> tuple[list[str], list[int], list[np.float32]]:
-    ids = model._ids(line, markers)
-    scores, _ = model._engine.run(model._first_state(line, markers), ids)
+    ids, scores = model.stepper.sentence(line, markers, markers)
     tokens = [token for token in model.tokenize(line) if token != START]
     return [*tokens, END][: len(ids)], ids.tolist(), list(scores)
 
@@ -133,10 +132,11 @@ def score(
     if mix or field:
         records = shared.advised_records(opened, texts, reading)
         tables = (
-            scorer._tally([record.sentences for record in batch], threads) for batch in records
+            scorer.tally.records([record.sentences for record in batch], threads)
+            for batch in records
         )
     else:
-        tables = (opened._score_lines(lines, bos, eos, threads) for lines in batches)
+        tables = (opened.tally.lines(lines, bos, eos, threads) for lines in batches)
     for table in tables:
         print("%.6f\n" * len(table) % tuple(table[:, LOG10_PROB].tolist()), end="", flush=True)
 
@@ -174,7 +174,7 @@ def query(
     shown = {name for level in levels or ["2"] for name in _QUERY_LEVELS.get(level, [level])}
     opened, total = Model(model, lowercase=lowercase), np.zeros(4)
     for line in read_lines(texts, reading):
-        row = opened._score_lines([line], not bare, not bare, 1)[0]
+        row = opened.tally.lines([line], not bare, not bare, 1)[0]
         total += row
         if "word" in shown:
             for token, word, value in zip(*_token_scores(opened, line, not bare), strict=True):

@@ -17,6 +17,10 @@ from fofe.modelfile.stored import StoredModel
 log = logging.getLogger("fofe")
 
 LOG10_PROB, OOV_LOG10_PROB, TOKENS, OOV = range(4)  # the columns of `score_lines`
+NO_CONTEXT = b""
+
+Ids = NDArray[np.uint32]
+Floats = NDArray[np.float32]
 
 
 class Engine(Protocol):

@@ -47,16 +47,18 @@ class Filter:
         self._penalty, self._threads = unknown_penalty, threads
         self.key = "fofe_perplexity" if against is None else "fofe_cross_entropy_difference"
 
-    def _scores(self, records: Sequence[Sequence[str]]) -> NDArray[np.float64]:
-        table = self._model._tally(records, self._threads)
+    def record_scores(self, records: Sequence[Sequence[str]]) -> NDArray[np.float64]:
+        table = self._model.tally.records(records, self._threads)
         if self._against is None:
             # A name or two is normal, so the penalty is scaled by the share that is unknown.
             cost = self._penalty * table[:, OOV] ** 2 / table[:, TOKENS] - table[:, LOG10_PROB]
             if self._unigram_weight:
-                cost += self._unigram_weight * self._model._unigram_scores(map(" ".join, records))
+                cost += self._unigram_weight * self._model.tally.unigram_scores(
+                    map(" ".join, records)
+                )
             return 10 ** np.minimum(cost / table[:, TOKENS], 300)
         cost = self._penalty * table[:, OOV] - table[:, LOG10_PROB]
-        general = self._against._tally(records, self._threads)
+        general = self._against.tally.records(records, self._threads)
         # Junk that both models lack must not win just because the general one dislikes it more.
         unknown = np.maximum(
             general[:, OOV_LOG10_PROB], -max(self._penalty - 1, 0) * general[:, OOV]
@@ -70,7 +72,7 @@ class Filter:
         if isinstance(documents, str):
             raise TypeError("scores takes many documents; put one in a list")
         return list(
-            self._scores([sentences_of(text, split_sentences) for text in documents]).tolist()
+            self.record_scores([sentences_of(text, split_sentences) for text in documents]).tolist()
         )
 
 
@@ -79,7 +81,8 @@ Scored = Iterator[tuple[list[Record], NDArray[np.float64]]]
 
 def score_records(scorer: Filter, batches: Iterable[list[Record]]) -> Scored:
     return (
-        (records, scorer._scores([record.sentences for record in records])) for records in batches
+        (records, scorer.record_scores([record.sentences for record in records]))
+        for records in batches
     )
 
 

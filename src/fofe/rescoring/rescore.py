@@ -68,13 +68,15 @@ class Candidates:
         sizes = np.array([len(hypotheses) for hypotheses in lists.values()])
         self._real = np.arange(sizes.max()) < sizes[:, None]
         flat = [hypothesis for hypotheses in lists.values() for hypothesis in hypotheses]
-        table = model._tally([[text] for text, _ in flat])
+        table = model.tally.records([[text] for text, _ in flat])
         self._scores = self._spread([score for _, score in flat], -np.inf)
         self._words = self._spread([len(text.split()) for text, _ in flat])
         self._log_probs = self._spread(table[:, LOG10_PROB] * math.log(10))
         self._unknown = self._spread(table[:, OOV] * math.log(10))
         ours = model.model if isinstance(model, Mixture) else model
-        self._unigram = self._spread(ours._unigram_scores(text for text, _ in flat) * math.log(10))
+        self._unigram = self._spread(
+            ours.tally.unigram_scores(text for text, _ in flat) * math.log(10)
+        )
         self._mix_weight = model.weight if isinstance(model, Mixture) else None
 
     def _spread(

@@ -13,7 +13,7 @@ from fofe.errors import check, require
 from fofe.files import StrPath
 from fofe.modelfile.container import unreadable
 from fofe.scoring.model import Model, as_model
-from fofe.scoring.tally import Evaluation, Table
+from fofe.scoring.tally import Evaluation, Table, Tally
 from fofe.text.reader import PLAIN, Reading, Text, is_blank, read_batches
 from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID
 
@@ -58,7 +58,7 @@ class Mixture:
             w in self._ngram for w in common
         )
         self._unigram = self.model.next_log_probs("", bos=False)
-        if self.model._whole_words:
+        if self.model.lexer.whole_words:
             shared = np.array([self._spell(word) in self._ngram for word in words])
             theirs = sum(
                 10 ** self._ngram_unigram(word) for word in np.array(words, object)[shared]
@@ -78,17 +78,17 @@ class Mixture:
 
     def _sentence(self, sentence: str, state: bytes) -> tuple[Pairs, bytes]:
         model = self.model
-        words = [word for word in model._tokenizer.words(sentence) if word not in (START, END)]
+        words = [word for word in model.lexer.tokenizer.words(sentence) if word not in (START, END)]
         theirs = np.array(list(self._ngram.full_scores(" ".join(map(self._spell, words)))))
         pairs = np.column_stack([np.zeros(len(theirs)), theirs[:, 0], np.zeros(len(theirs))])
-        if not model._whole_words:
+        if not model.lexer.whole_words:
             for index, word in enumerate(words):
-                pairs[index, 0], state, pairs[index, 2] = model._step(state, word)
-            pairs[-1, 0], state, _ = model._step(state, END)
+                pairs[index, 0], state, pairs[index, 2] = model.stepper.step(state, word)
+            pairs[-1, 0], state, _ = model.stepper.step(state, END)
             pairs[:, 1] += _UNLISTED_SHARE * (theirs[:, 2] - pairs[:, 2])
             return pairs, state
-        ids = np.append(model._engine.look_up(" ".join(words)), np.uint32(END_ID))
-        pairs[:, 0], state = model._engine.run(state, ids)
+        ids = np.append(model.lexer.ready_ids(words), np.uint32(END_ID))
+        pairs[:, 0], state = model.stepper.run(state, ids)
         for index in np.flatnonzero(ids == UNKNOWN_ID).tolist():
             pairs[index, 0] += min(0, self._ngram_unigram(words[index]) - self._beyond_ours)
         pairs[:, 1] += theirs[:, 2] * (self._unigram[ids] - self._beyond_theirs)
@@ -96,29 +96,33 @@ class Mixture:
         return pairs, state
 
     def _pairs(self, lines: Iterable[str]) -> Iterator[Pairs]:
-        state = self.model._start
+        state = self.model.stepper.start
         for line in lines:
             if is_blank(line):
-                state = self.model._start
+                state = self.model.stepper.start
             else:
                 pairs, state = self._sentence(line, state)
                 yield pairs
 
     def _record_pairs(self, record: Sequence[str]) -> Pairs:
         return np.concatenate(
-            list(self._pairs(record)) or [self._sentence("", self.model._start)[0]]
+            list(self._pairs(record)) or [self._sentence("", self.model.stepper.start)[0]]
         )
 
     def _row(self, pairs: Pairs) -> list[float]:
         scores = _mixed(pairs, self.weight)
         return [scores.sum(), float(scores @ pairs[:, 2]), len(pairs), pairs[:, 2].sum()]
 
-    def _tally(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
+    @property
+    def tally(self) -> Tally:
+        return self
+
+    def records(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
         return np.array([self._row(self._record_pairs(record)) for record in records]).reshape(
             -1, 4
         )
 
-    def _tally_running(self, batches: Iterable[list[str]], threads: int | None) -> Iterator[Table]:
+    def running(self, batches: Iterable[list[str]], threads: int | None = None) -> Iterator[Table]:
         lines = (line for batch in batches for line in batch)
         return (np.array([self._row(pairs)]) for pairs in self._pairs(lines))
 
@@ -127,7 +131,7 @@ class Mixture:
         return float(self._row(self._record_pairs([sentence]))[0])
 
     def evaluate(self, text: Text, reading: Reading = PLAIN) -> Evaluation:
-        return Evaluation.of(self._tally_running(read_batches(text, reading), None))
+        return Evaluation.of(self.running(read_batches(text, reading)))
 
     def tuned(self, text: Text, reading: Reading = PLAIN) -> "Mixture":
         """The same two models, with the weight that gives held-out `text` the lowest perplexity."""

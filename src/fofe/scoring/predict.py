@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.engine.contract import Engine
 from fofe.errors import check
+from fofe.scoring.lexer import Lexer
+from fofe.scoring.stepper import Stepper
 from fofe.text.sentences import is_unspaced
-from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID, Tokenizer
+from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID
 
 _MOST_EXPANSIONS = 400  # of a search for words among characters or subwords
 _BYTE_PIECE = re.compile("<0x..>")
@@ -29,12 +30,16 @@ def _is_letter(char: str) -> bool:
 
 
 class Predictor:
-    def __init__(self, engine: Engine, vocabulary: list[str], tokenizer: Tokenizer) -> None:
-        self._engine, self._vocabulary, self._tokenizer = engine, vocabulary, tokenizer
-        self._words = np.arange(len(vocabulary)) > END_ID  # neither <unk> nor </s>
+    def __init__(self, stepper: Stepper, lexer: Lexer) -> None:
+        self._stepper, self._vocabulary, self._tokenizer = (
+            stepper,
+            lexer.vocabulary,
+            lexer.tokenizer,
+        )
+        self._words = np.arange(len(lexer.vocabulary)) > END_ID  # neither <unk> nor </s>
 
     def _after(self, state: bytes, token: int) -> bytes:
-        return self._engine.run(state, np.array([token], np.uint32))[1]
+        return self._stepper.run(state, np.array([token], np.uint32))[1]
 
     def suggest(self, state: bytes, context: str, k: int, prefix: str) -> list[tuple[str, float]]:
         check(k >= 1, f"the number of suggestions must be 1 or more; got {k}")
@@ -44,7 +49,7 @@ class Predictor:
         allowed = self._words
         if prefix:
             allowed = allowed & np.array([word.startswith(prefix) for word in self._vocabulary])
-        log10_probs = self._engine.distribution(state)
+        log10_probs = self._stepper.distribution(state)
         return [
             (self._vocabulary[i], float(log10_probs[i])) for i in _best(log10_probs, allowed, k)
         ]
@@ -72,7 +77,7 @@ class Predictor:
                 found.setdefault(word, -cost)
                 continue
             state = state if token < 0 else self._after(state, token)
-            log10_probs = self._engine.distribution(state)
+            log10_probs = self._stepper.distribution(state)
             if word and len(word) >= len(prefix):
                 ending = max(1 - float((10.0 ** log10_probs[going_on]).sum()), 1e-9)
                 heapq.heappush(frontier, (cost - float(np.log10(ending)), word, True, b"", 0))
@@ -104,7 +109,7 @@ class Predictor:
         check(0 < top_p <= 1, f"top-p must be above 0 and at most 1; got {top_p}")
         tokens: list[str] = []
         while len(tokens) < most:
-            log10_probs = self._engine.distribution(state).astype(float)
+            log10_probs = self._stepper.distribution(state).astype(float)
             log10_probs[UNKNOWN_ID] = -np.inf
             ids = np.argsort(-log10_probs, kind="stable")[:-1][: top_k if temperature else 1]
             mass = np.cumsum(10 ** ((log10_probs[ids] - log10_probs[ids[0]]) / (temperature or 1)))

@@ -10,25 +10,25 @@ from typing import Any, NamedTuple
 class State:
     """A context. A new one is empty; `BeginSentenceWrite` and `BaseScore` overwrite it."""
 
-    __slots__ = ("_bytes",)
+    __slots__ = ("context",)
 
     def __init__(self) -> None:
-        self._bytes = b""
+        self.context = b""
 
     def __eq__(self, other: object) -> bool:
-        return self._bytes == other._bytes if isinstance(other, State) else NotImplemented
+        return self.context == other.context if isinstance(other, State) else NotImplemented
 
     def __lt__(self, other: "State") -> bool:
-        return self._bytes < other._bytes if isinstance(other, State) else NotImplemented
+        return self.context < other.context if isinstance(other, State) else NotImplemented
 
     def __hash__(self) -> int:
-        return hash(self._bytes)
+        return hash(self.context)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return State, (), (self._bytes,)
+        return State, (), (self.context,)
 
     def __setstate__(self, saved: tuple[bytes]) -> None:
-        (self._bytes,) = saved
+        (self.context,) = saved
 
 
 class FullScoreReturn(NamedTuple):

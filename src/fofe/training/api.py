@@ -163,4 +163,4 @@ def train(
     if here.rank == 0 and Path(output).is_file():
         return Model(output)
     assert stored is not None
-    return Model._of(stored, output)  # another machine may hold the file
+    return Model.from_stored(stored, output)  # another machine may hold the file

@@ -1,0 +1,3 @@
+from fofe.exporting.export import export
+
+__all__ = ["export"]

@@ -1,0 +1,3 @@
+from fofe.filtering.filter import Filter
+
+__all__ = ["Filter"]

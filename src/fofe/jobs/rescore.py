@@ -1,0 +1,3 @@
+from fofe.rescoring.rescore import Hypothesis, RescoringWeights, rescore, tune_rescoring
+
+__all__ = ["Hypothesis", "RescoringWeights", "rescore", "tune_rescoring"]

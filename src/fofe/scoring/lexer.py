@@ -1,0 +1,65 @@
+"""A model's tokeniser joined to its vocabulary: text in, token ids out."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from fofe.engine.contract import Engine, Ids
+from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID, Tokenizer
+
+
+def as_text(sentence: str | bytes) -> str:
+    if isinstance(sentence, bytes):
+        return sentence.decode("utf-8", "replace")
+    if not isinstance(sentence, str):
+        raise TypeError(f"expected str or bytes, not {type(sentence).__name__}")
+    return sentence
+
+
+class Lexer:
+    """<s> has no id, and is left out. A token that the vocabulary lacks has <unk>'s."""
+
+    def __init__(
+        self, engine: Engine, tokenizer: Tokenizer, spellings: Callable[[], bytes]
+    ) -> None:
+        self._engine, self._spellings, self.tokenizer = engine, spellings, tokenizer
+        self.whole_words = tokenizer.kind in ("whitespace", "words")
+
+    @cached_property
+    def vocabulary(self) -> list[str]:
+        return self._spellings().decode().split()
+
+    def tokens(self, sentence: str | bytes) -> list[str]:
+        return self.tokenizer.split(as_text(sentence))
+
+    def spaced(self, sentence: str | bytes) -> str:
+        """The tokens, with ASCII whitespace between them."""
+        return self.tokenizer.spaced(as_text(sentence))
+
+    def ids(self, sentence: str | bytes, eos: bool = False) -> Ids:
+        """With `eos`, they end with one </s>."""
+        ids = self._engine.look_up(self.spaced(sentence))
+        if eos and not (len(ids) and ids[-1] == END_ID):
+            return np.append(ids, np.uint32(END_ID))
+        return ids
+
+    def ready_ids(self, tokens: list[str]) -> Ids:
+        """Of tokens that are already split."""
+        return self._engine.look_up(" ".join(tokens))
+
+    def word_ids(self, word: str, opens_sentence: bool) -> Ids:
+        """The tokens that a word adds to a sentence: one, or several, or none."""
+        if word == "" and self.whole_words:
+            word = UNKNOWN
+        spaced = self.spaced(word)
+        if self.tokenizer.kind == "chars" and spaced not in ("", START, END) and not opens_sentence:
+            spaced = f"{SPACE} {spaced}"
+        return self._engine.look_up(spaced)
+
+    def knows(self, word: str | bytes) -> bool:
+        spaced = self.spaced(word)
+        if self.whole_words and len(spaced.split()) != 1:
+            return False
+        ids = self._engine.look_up(spaced)
+        return spaced == START or (len(ids) > 0 and UNKNOWN_ID not in ids)
