@@ -10,7 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ from fofe.text.tokenizer import END, END_ID, UNKNOWN, UNKNOWN_ID, Tokenizer
 
 log = logging.getLogger("fofe")
 
-_RECIPE = 1  # raise it when the same text would give other tokens, to retire cached stores
+_RECIPE = 2  # raise it when the same text would give other tokens, to retire cached stores
 _CACHED_STORES = 12
 _COUNTED_WORDS = 1_000_000
 _SUBWORD_SAMPLE = 200_000  # lines
@@ -70,7 +70,7 @@ class Store:
 
         return cls(
             about["vocabulary"],
-            replace(Tokenizer(*about["tokenizer"]), subwords=(folder / "subwords").read_bytes()),
+            Tokenizer(**about["tokenizer"], subwords=(folder / "subwords").read_bytes()),
             np.array(about["counts"]),
             mapped("tokens", np.uint32),
             mapped("cuts", np.int64),
@@ -119,6 +119,7 @@ def _build(
     known: Sequence[str],
 ) -> None:
     first = next((lines for lines in batches if lines), [])
+    tokenizer = tokenizer if known else tokenizer.suited_to(first)
     advise_on_training(first, tokenizer)
     batches = chain([first], batches)
     if tokenizer.kind == "subword" and not tokenizer.subwords:
@@ -164,7 +165,7 @@ def _build(
     (folder / "subwords").write_bytes(tokenizer.subwords)
     about = {
         "vocabulary": vocabulary,
-        "tokenizer": [tokenizer.kind, tokenizer.lowercase, tokenizer.drop_punctuation],
+        "tokenizer": {k: v for k, v in asdict(tokenizer).items() if k != "subwords"},
         "counts": counts.tolist(),
         "sizes": sizes,
         "fingerprint": digest.hexdigest(),

@@ -13,7 +13,7 @@ from fofe.errors import check
 from fofe.files import StrPath
 from fofe.ngram.arpa import Level, write_arpa
 from fofe.text.reader import PLAIN, Reading, Text
-from fofe.text.tokenizer import END, END_ID, START, UNKNOWN_ID, Tokenizer
+from fofe.text.tokenizer import END, END_ID, LATEST_RULES, START, UNKNOWN_ID, Tokenizer
 
 log = logging.getLogger("fofe")
 
@@ -106,7 +106,7 @@ class KneserNey:
         check(1 <= order <= MAX_ORDER, f"--order must be from 1 to {MAX_ORDER}; got {order}")
         check(vocab_size is None or vocab_size >= 3, "--vocab-size must be 3 or more")
         size = vocab_size or (8000 if tokenizer == "subword" else 2**31)
-        splitter = Tokenizer(tokenizer, lowercase, drop_punctuation)
+        splitter = Tokenizer(tokenizer, lowercase, drop_punctuation, rules=LATEST_RULES)
         with prepare(text, splitter, reading, size) as store:
             start = len(store.vocabulary)
             levels = _estimate(_with_starts(store.tokens, start), start + 1, order)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fofe.engine.contract import Engine, Ids
+from fofe.engine.spelling import SpellingModel
 from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID, Tokenizer
 
 
@@ -53,7 +54,8 @@ class Lexer:
         if word == "" and self.whole_words:
             word = UNKNOWN
         spaced = self.spaced(word)
-        if self.tokenizer.kind == "chars" and spaced not in ("", START, END) and not opens_sentence:
+        inner = not opens_sentence and spaced not in ("", START, END)
+        if inner and self.tokenizer.has_space_before(spaced):
             spaced = f"{SPACE} {spaced}"
         return self._engine.look_up(spaced)
 
@@ -63,3 +65,20 @@ class Lexer:
             return False
         ids = self._engine.look_up(spaced)
         return spaced == START or (len(ids) > 0 and UNKNOWN_ID not in ids)
+
+    @cached_property
+    def _spelling(self) -> SpellingModel:
+        return SpellingModel(self.vocabulary)
+
+    def spelling_cost(self, token: str, whole: bool = True) -> float:
+        """What the token would cost beyond <unk> if it were unknown: minus log10 of its share.
+
+        Unless `whole`, the share is that of all the tokens that begin so.
+        """
+        return self._spelling.cost(token, whole)
+
+    def unknown_cost(self, text: str | bytes) -> float:
+        """The `spelling_cost` of all the unknown tokens of a text."""
+        tokens = [token for token in self.tokens(text) if token != START]
+        unknown = np.flatnonzero(self.ready_ids(tokens) == UNKNOWN_ID).tolist()
+        return sum((self.spelling_cost(tokens[index]) for index in unknown), 0.0)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fofe.errors import check
 from fofe.scoring.lexer import Lexer
 from fofe.scoring.stepper import Stepper
-from fofe.text.sentences import is_unspaced
+from fofe.text.segments import is_unspaced
 from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID
 
 _MOST_EXPANSIONS = 400  # of a search for words among characters or subwords

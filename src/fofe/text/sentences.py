@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
+from fofe.text.segments import is_unspaced
+
 _WIDEST_WRAP = 120  # a longer line is a whole paragraph
 _PARAGRAPH_LINES = 500  # prose with no paragraph breaks is split this often, to bound memory
 
@@ -16,11 +18,6 @@ _ABBREVIATIONS = frozenset(
         "viz ca approx pp Vol Fig Nr Hr Fr bzw vgl ул им стр"
     ).split()
 )
-
-
-def is_unspaced(char: str) -> bool:
-    """Chinese and Japanese wrap without a space."""
-    return "\u2e80" <= char <= "\u9fff" or "\uff00" <= char <= "\uffef"
 
 
 def split_paragraph(text: str) -> list[str]:

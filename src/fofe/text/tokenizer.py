@@ -5,36 +5,25 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
-from fofe.errors import InputError, check
+from fofe.errors import InputError, check, check_count
+from fofe.text.segments import characters, find_words, is_unspaced
 
 START, END, UNKNOWN = "<s>", "</s>", "<unk>"
 END_ID, UNKNOWN_ID = 1, 0  # in every vocabulary; KenLM too gives <unk> the id 0
 SPACE = "▁"  # stands for a space among characters and subwords
 KINDS = ("whitespace", "words", "chars", "subword")
+LATEST_RULES = 2
 
 _MARKER = re.compile(r"(</?s>|<unk>)")
 _SURROGATE = re.compile("[\ud800-\udfff]")
+# Soft hyphens, word joiners and marks of direction, which no reader sees.
+_INVISIBLE = re.compile("[\u00ad\u061c\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_TURKIC_SHARE = 0.1  # of ı and İ among all forms of i; in Turkish it is over a third
 _WHITESPACE = re.compile(r"\s")
 _PIECE = 1 << 18  # characters of a long line that are split at once
-
-
-@cache
-def _word_pattern(ascii_only: bool, punctuation: bool) -> Any:
-    """Words with their inner apostrophes, numbers with their separators, single ideographs."""
-    other = r"|\S" if punctuation else ""
-    if ascii_only:  # the same rule, in the faster engine
-        letters = "[a-zA-Z0-9]+"
-        return re.compile(rf"{letters}(?:(?:'|(?<=\d)[.,](?=\d)){letters})*|</?s>|<unk>{other}")
-    import regex
-
-    single = r"\p{Han}\p{Hiragana}"
-    letters = rf"[[\p{{L}}\p{{M}}\p{{N}}\u200c\u200d]--[{single}]]+"
-    return regex.compile(
-        rf"(?V1){letters}(?:(?:'|(?<=\d)[.,](?=\d)){letters})*|[{single}]|</?s>|<unk>{other}"
-    )
 
 
 def pieces_of(line: str) -> Iterator[str]:
@@ -50,18 +39,32 @@ def pieces_of(line: str) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class Tokenizer:
-    """Every kind composes accents (NFC), drops byte-order marks and keeps <s>, </s>, <unk>."""
+    """Every kind composes accents (NFC), drops byte-order marks and keeps <s>, </s>, <unk>.
+
+    This is the twin of csrc/text/, and defines it.
+    """
 
     kind: str = "whitespace"
     lowercase: bool = False
     drop_punctuation: bool = False
     subwords: bytes = field(default=b"", repr=False)  # a serialised SentencePiece model
+    rules: int = 1  # see segments.py
+    dotless_i: bool = False  # I is the capital of ı, as in Turkish
 
     def __post_init__(self) -> None:
         check(self.kind in KINDS, f"unknown tokenizer '{self.kind}'. Use {', '.join(KINDS)}.")
         check(
             self.kind != "whitespace" or not self.drop_punctuation,
             "--drop-punctuation needs a tokenizer that finds it. Add --tokenizer words.",
+        )
+        check_count("the version of the tokenizer's rules", self.rules, 1, LATEST_RULES)
+
+    def suited_to(self, lines: Sequence[str]) -> "Tokenizer":
+        """With the letter case of the language that these lines are in."""
+        text = unicodedata.normalize("NFC", "".join(lines))
+        turkic, others = (sum(map(text.count, letters)) for letters in ("ıİ", "iI"))
+        return replace(
+            self, dotless_i=self.rules > 1 and turkic > _TURKIC_SHARE * (turkic + others)
         )
 
     @cached_property
@@ -78,9 +81,17 @@ class Tokenizer:
         except RuntimeError:
             raise InputError("the subword model is damaged. Train the model again.") from None
 
+    def lower(self, text: str) -> str:
+        """In lower case, by the rules of the model's language."""
+        if self.rules > 1 and not text.isascii():
+            text = unicodedata.normalize("NFC", text).replace("İ", "i")
+        return (text.replace("I", "ı") if self.dotless_i else text).lower()
+
     def normalize(self, text: str) -> str:
+        if self.rules > 1 and not text.isascii():
+            text = _INVISIBLE.sub("", text).replace("\u200b", " ")
         if self.lowercase:
-            text = text.lower()
+            text = self.lower(text)
         if text.isascii():
             return text
         text = text.replace("\ufeff", "")
@@ -92,34 +103,48 @@ class Tokenizer:
         text = self.normalize(text)
         if self.kind != "words" and not self.drop_punctuation:
             return text.split()
-        text = text.replace("’", "'")
-        if not text.isascii():
-            text = " ".join(text.split())  # the two engines differ on what a space is
-        words: list[str] = _word_pattern(text.isascii(), not self.drop_punctuation).findall(text)
-        return words
+        return find_words(text.replace("’", "'"), self.rules, not self.drop_punctuation)
+
+    def has_space_before(self, word: str) -> bool:
+        """Whether a token for a space comes before this word in mid-sentence."""
+        return self.kind == "chars" and not (self.rules > 1 and is_unspaced(word[:1]))
+
+    def _characters(self, text: str) -> list[str]:
+        if text.isascii():
+            return list(text.replace(" ", SPACE))
+        tokens: list[str] = []
+        for index, word in enumerate(text.split(" ")):
+            if index and self.has_space_before(word):
+                tokens.append(SPACE)
+            tokens += characters(word, self.rules)
+        return tokens
 
     def split(self, line: str) -> list[str]:
         words = self.words(line)
         if self.kind in ("whitespace", "words"):
             return words
+        parts = _MARKER.split(" ".join(words))  # text and markers by turns
         tokens: list[str] = []
-        for part in _MARKER.split(" ".join(words)):
-            if _MARKER.fullmatch(part):
+        for index, part in enumerate(parts):
+            if index % 2:
                 tokens.append(part)
             elif self.kind == "subword":
                 tokens += self.processor.encode(part.strip(), out_type=str)
             else:
-                tokens += part.replace(" ", SPACE)
-        if self.kind == "chars" and (START in tokens or END in tokens):
-            # The spaces around a sentence marker are no characters of the sentence.
-            return re.sub(rf"(?:{SPACE} )?(</?s>)(?: {SPACE})?", r"\1", " ".join(tokens)).split()
+                chars = self._characters(part)
+                # The spaces around a sentence marker are no characters of the sentence.
+                if index and parts[index - 1] != UNKNOWN and chars[:1] == [SPACE]:
+                    del chars[0]
+                if parts[index + 1 : index + 2] in ([START], [END]) and chars[-1:] == [SPACE]:
+                    del chars[-1]
+                tokens += chars
         return tokens
 
     def split_long(self, line: str) -> Iterator[list[str]]:
         """The same tokens as `split`, a bounded number at a time."""
         for index, piece in enumerate(pieces_of(line)):
             tokens = self.split(piece)
-            if self.kind == "chars" and index and piece[:1].isspace() and tokens:
+            if index and piece[:1].isspace() and tokens and self.has_space_before(tokens[0]):
                 tokens.insert(0, SPACE)
             yield tokens
 
@@ -173,4 +198,11 @@ class Tokenizer:
         return [piece for piece in pieces if not _MARKER.fullmatch(piece)]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tokenizer, (self.kind, self.lowercase, self.drop_punctuation, self.subwords)
+        return Tokenizer, (
+            self.kind,
+            self.lowercase,
+            self.drop_punctuation,
+            self.subwords,
+            self.rules,
+            self.dotless_i,
+        )

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from fofe.modelfile.stored import StoredModel
 from fofe.plots import check_plottable
 from fofe.scoring.model import Model
 from fofe.text.reader import PLAIN, Reading, Text, find_files
-from fofe.text.tokenizer import Tokenizer
+from fofe.text.tokenizer import LATEST_RULES, Tokenizer
 from fofe.training.plan import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Plan
 from fofe.training.presets import DOCUMENT_FACTOR, PRESETS, overridden
 
@@ -56,6 +57,16 @@ def _finished_already(output: Path, identity: dict[str, Any]) -> bool:
     except FileError:
         return False
     return bool(about.get("finished")) and about.get("settings") == identity
+
+
+def _rules_so_far(output: Path) -> int | None:
+    """A resumed run splits text as it did when it began."""
+    from fofe.training.checkpoint import checkpoint_path
+
+    for path in checkpoint_path(output), output:
+        with suppress(FileError):
+            return StoredModel.load(path).tokenizer.rules
+    return None
 
 
 def train(
@@ -122,7 +133,9 @@ def train(
     if initial is None:
         architecture, recipe = PRESETS[preset or "small"]
         architecture = _architecture(architecture, sizes)
-        splitter = Tokenizer(tokenizer or "whitespace", bool(lowercase), bool(drop_punctuation))
+        splitter = Tokenizer(
+            tokenizer or "whitespace", bool(lowercase), bool(drop_punctuation), rules=LATEST_RULES
+        )
         words = DEFAULT_SUBWORDS if splitter.kind == "subword" else DEFAULT_VOCABULARY
     else:
         architecture, splitter = initial.architecture, initial.tokenizer
@@ -145,7 +158,12 @@ def train(
     _check_paths([text, valid], [output, plot] if is_first_rank() else [])
     if plot is not None and is_first_rank():
         check_plottable(plot)
-    with machine(device, threads) as here, open_run(plan, text, valid, Path(output), here) as run:
+    with ExitStack() as stack:
+        here = stack.enter_context(machine(device, threads))
+        if resume and initial is None:
+            rules = here.from_first_rank(None if here.rank else _rules_so_far(Path(output)))
+            plan = replace(plan, tokenizer=replace(splitter, rules=rules or LATEST_RULES))
+        run = stack.enter_context(open_run(plan, text, valid, Path(output), here))
         complete = (
             resume and not run.checkpoint.exists() and _finished_already(run.output, run.identity)
         )
