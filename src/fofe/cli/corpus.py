@@ -46,7 +46,8 @@ def filter_corpus(
     reading: Reading,
 ) -> None:
     """Keep the lines or JSON records that the model finds fluent, unchanged and in order."""
-    from fofe.filtering import filter as jobs
+    from fofe.filtering import records as jobs
+    from fofe.filtering.filter import Filter
 
     check(
         against is None or max_perplexity is None, "with --against, use --max-difference or --keep"
@@ -61,7 +62,7 @@ def filter_corpus(
     opened = Model(model, lowercase=lowercase)
     general = None if against is None else Model(against, lowercase=lowercase)
     penalty = UNKNOWN_PENALTY if unknown_penalty is None else unknown_penalty
-    scorer = jobs.Filter(opened, general, penalty, threads, unigram_weight)
+    scorer = Filter(opened, general, penalty, threads, unigram_weight)
     seen = kept = 0
 
     def counted() -> Iterator[list[Record]]:

@@ -1,11 +1,7 @@
 """Keeping the records of a corpus that a model finds fluent, or like its own text."""
 
-import json
 import math
-import tempfile
-from array import array
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +11,7 @@ from fofe.errors import check
 from fofe.files import StrPath
 from fofe.scoring.model import Model, as_model
 from fofe.scoring.tally import UNKNOWN_PENALTY
-from fofe.text.reader import Record, is_blank, parse_object, sentences_of
+from fofe.text.reader import sentences_of
 
 
 class Filter:
@@ -74,53 +70,3 @@ class Filter:
         return list(
             self.record_scores([sentences_of(text, split_sentences) for text in documents]).tolist()
         )
-
-
-Scored = Iterator[tuple[list[Record], NDArray[np.float64]]]
-
-
-def score_records(scorer: Filter, batches: Iterable[list[Record]]) -> Scored:
-    return (
-        (records, scorer.record_scores([record.sentences for record in records]))
-        for records in batches
-    )
-
-
-def with_text(scored: Scored) -> Scored:
-    """A record with no words has nothing to be kept for."""
-    for records, scores in scored:
-        filled = np.array([not all(map(is_blank, record.sentences)) for record in records], bool)
-        yield list(compress(records, filled)), scores[filled]
-
-
-def at_most(scored: Scored, threshold: float) -> Scored:
-    for records, scores in scored:
-        yield list(compress(records, scores <= threshold)), scores[scores <= threshold]
-
-
-def best_share(scored: Scored, share: float) -> Scored:
-    """In their first order. Records wait in a temporary file until all the scores are known."""
-    every = array("d")
-    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="\n") as spool:
-        for records, scores in scored:
-            every.extend(scores)
-            spool.write(json.dumps([record.raw for record in records], ensure_ascii=False) + "\n")
-        scores = np.array(every)
-        kept = np.zeros(len(scores), bool)
-        kept[np.argsort(scores, kind="stable")[: math.ceil(round(share * len(scores), 6))]] = True
-        spool.seek(0)
-        for line in spool:
-            raws = json.loads(line)
-            keep, kept = kept[: len(raws)], kept[len(raws) :]
-            yield [Record(raw, []) for raw in compress(raws, keep)], scores[: len(raws)][keep]
-            scores = scores[len(raws) :]
-
-
-def annotated(raw: str, key: str | None, score: float) -> str:
-    """The score before a line, or under `key` in a JSON record; the rest stays as written."""
-    if key is None:
-        return f"{score:.6g}\t{raw}"
-    body, brace, end = raw.rpartition("}")
-    if f'"{key}"' in raw and key in (record := parse_object(raw, "a record")):
-        return json.dumps(record | {key: float(f"{score:.6g}")}) + end
-    return f'{body}, "{key}": {score:.6g}{brace}{end}'
