@@ -2,7 +2,6 @@
 
 import logging
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -11,7 +10,7 @@ from fofe.cli import options as shared
 from fofe.errors import check
 from fofe.scoring.model import Model
 from fofe.scoring.tally import UNKNOWN_PENALTY
-from fofe.text.reader import Reading, Record
+from fofe.text.reader import Reading, read_sources
 
 log = logging.getLogger("fofe")
 
@@ -45,9 +44,13 @@ def filter_corpus(
     threads: int | None,
     reading: Reading,
 ) -> None:
-    """Keep the lines or JSON records that the model finds fluent, unchanged and in order."""
+    """Keep the lines or records that the model finds fluent, unchanged and in order.
+
+    They are written in the form that they came in: a table with its header, Parquet as Parquet.
+    """
     from fofe.filtering import records as jobs
     from fofe.filtering.filter import Filter
+    from fofe.filtering.output import Output
 
     check(
         against is None or max_perplexity is None, "with --against, use --max-difference or --keep"
@@ -63,29 +66,13 @@ def filter_corpus(
     general = None if against is None else Model(against, lowercase=lowercase)
     penalty = UNKNOWN_PENALTY if unknown_penalty is None else unknown_penalty
     scorer = Filter(opened, general, penalty, threads, unigram_weight)
-    seen = kept = 0
-
-    def counted() -> Iterator[list[Record]]:
-        nonlocal seen
-        for records in shared.advised_records(opened, texts, reading):
-            seen += len(records)
-            yield records
-
-    scored = jobs.score_records(scorer, counted())
+    output = Output(read_sources(texts, reading), scorer.key if annotate else None)
+    scored = jobs.score_records(scorer, shared.advised_records(opened, output.records()))
     if threshold is not None or keep is not None:
         scored = jobs.with_text(scored)
     if keep is not None:
         scored = jobs.best_share(scored, keep)
     if threshold is not None:
         scored = jobs.at_most(scored, threshold)
-    gap = ""  # a file's last line may lack its line end
-    for records, scores in scored:
-        for (raw, _), score in zip(records, scores.tolist(), strict=True):
-            sys.stdout.write(
-                gap
-                + (jobs.annotated(raw, reading.field and scorer.key, score) if annotate else raw)
-            )
-            gap = "" if raw.endswith(("\n", "\r")) else "\n"
-        kept += len(records)
-        sys.stdout.flush()
-    log.info("kept %s of %s records", f"{kept:,}", f"{seen:,}")
+    output.write(scored, sys.stdout)
+    log.info("kept %s of %s records", f"{output.written:,}", f"{output.read:,}")

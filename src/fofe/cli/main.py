@@ -23,8 +23,16 @@ _JOBS = {
 class _Messages(logging.Handler):
     """Writes to whatever stderr is at the time, so that a progress bar can make room."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
         kind = "warning: " if record.levelno >= logging.WARNING else ""
+        if kind:
+            if record.getMessage() in self._warned:  # a text may be looked at more than once
+                return
+            self._warned.add(record.getMessage())
         if kind or os.environ.get("RANK", "0") == "0":  # under torchrun, one rank reports
             print(f"fofe: {kind}{record.getMessage()}", file=sys.stderr)
 
@@ -80,7 +88,20 @@ def program() -> None:
     """
 
 
+def _restart_in_utf8() -> None:
+    """Under an ASCII locale, Python can hold an argument as text or as a path, but not as both."""
+    arguments = sys.argv[1:]
+    if (
+        sys.getfilesystemencoding() == "ascii"
+        and not "".join(arguments).isascii()
+        and sys.orig_argv[-len(arguments) :] == arguments  # not some program that calls this one
+        and sys.orig_argv[1:3] != ["-X", "utf8"]
+    ):
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+
+
 def main() -> None:
+    _restart_in_utf8()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # UTF-8 whatever the locale, and line ends as they came
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")

@@ -13,7 +13,7 @@ from fofe.errors import check
 from fofe.scoring.model import Model
 from fofe.scoring.tally import UNKNOWN_PENALTY
 from fofe.text.advice import advise_on_scoring
-from fofe.text.reader import Reading, Record, read_records
+from fofe.text.reader import Reading, Record
 
 if TYPE_CHECKING:
     from fofe.scoring.mixture import Mixture
@@ -90,7 +90,9 @@ texts = click.argument(
 )
 as_json = flag("--json", "as_json", help="Print JSON.")
 threads = click.option("--threads", type=click.IntRange(1), metavar="N", help="Default: all cores.")
-device = click.option("--device", default="cpu", help="cpu (default); cuda and mps are untested.")
+device = click.option(
+    "--device", default="cpu", help="cpu (default); cuda and mps (PyTorch 2.10+) are untested."
+)
 lowercase = flag("--lowercase", help="Put the text in lower case.")
 tokenizer = click.option("--tokenizer", help="whitespace (default), words, chars or subword.")
 drop_punctuation = flag("--drop-punctuation", help="Keep only words and numbers.")
@@ -104,15 +106,17 @@ _DECODING = (
     click.option("--encoding", help="The text's encoding. Default: detected."),
     flag("--skip-bad-bytes", help="Drop invalid bytes and go on."),
 )
-_READING_KEYS = [field.name for field in fields(Reading)]
-decoding = _bundle("reading", Reading, _READING_KEYS, *_DECODING)
+decoding = _bundle("reading", Reading, ["encoding", "skip_bad_bytes"], *_DECODING)
 reading = _bundle(
     "reading",
     Reading,
-    _READING_KEYS,
+    [field.name for field in fields(Reading)],
     click.option(
-        "--field", metavar="KEY", help="Read JSON Lines, and take the text from this key."
+        "--field",
+        metavar="KEY",
+        help="The text is under this key of JSON Lines, or in this column of CSV, TSV or Parquet.",
     ),
+    click.option("--format", help="kaldi (an id before each line), subtitles, or plain lines."),
     flag("--split-sentences", help="The text is prose: hard-wrapped, or a paragraph a line."),
     *_DECODING,
 )
@@ -136,8 +140,8 @@ def advised(model: Model, batches: Iterable[list[str]]) -> Iterator[list[str]]:
         yield lines
 
 
-def advised_records(model: Model, texts: list[Path], reading: Reading) -> Iterator[list[Record]]:
-    for number, records in enumerate(read_records(texts, reading)):
+def advised_records(model: Model, batches: Iterable[list[Record]]) -> Iterator[list[Record]]:
+    for number, records in enumerate(batches):
         if not number:
             lines = [line for record in records[:500] for line in record.sentences]
             advise_on_scoring(lines, model.lexer.tokenizer, model.__contains__)

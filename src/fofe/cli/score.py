@@ -14,7 +14,7 @@ from fofe.engine.contract import LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
 from fofe.errors import check
 from fofe.scoring.model import Model
 from fofe.scoring.tally import Evaluation
-from fofe.text.reader import Reading, read_batches, read_lines
+from fofe.text.reader import Reading, read_batches, read_lines, read_records
 from fofe.text.tokenizer import END, START, UNKNOWN_ID
 
 _COLOURS = (
@@ -116,7 +116,7 @@ def score(
     threads: int | None,
     reading: Reading,
 ) -> None:
-    """Print one log10 probability for each line, or for each JSON record."""
+    """Print one log10 probability for each line, or for each record, row or cue."""
     opened = Model(model, lowercase=lowercase)
     mix, field = mixing.mix, reading.field
     check(not (explain and mix), "--explain shows the FOFE model alone. Leave --mix out.")
@@ -130,7 +130,7 @@ def score(
         _explain(opened, (line for lines in batches for line in lines))
         return
     if mix or field:
-        records = shared.advised_records(opened, texts, reading)
+        records = shared.advised_records(opened, read_records(texts, reading))
         tables = (
             scorer.tally.records([record.sentences for record in batch], threads)
             for batch in records

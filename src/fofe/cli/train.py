@@ -92,7 +92,13 @@ def demo(folder: Path, threads: int | None) -> None:
 
 @click.command()
 @shared.texts
-@click.option("-o", "--output", required=True, metavar="FILE.arpa", help="The file to write.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="FILE.arpa",
+    help="The file to write; compressed if named so, as m.arpa.gz.",
+)
 @click.option("--order", default=5, show_default=True, help="The longest n-gram.")
 @click.option("--vocab-size", type=int, help="At most. Default: every word.")
 @shared.tokenizer

@@ -1,4 +1,4 @@
-"""Choosing among scored records, and adding the score to them."""
+"""Choosing among scored records."""
 
 import json
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fofe.filtering.filter import Filter
-from fofe.text.reader import Record, is_blank, parse_object
+from fofe.text.reader import Record, is_blank
 
 Scored = Iterator[tuple[list[Record], NDArray[np.float64]]]
 
@@ -24,9 +24,10 @@ def score_records(scorer: Filter, batches: Iterable[list[Record]]) -> Scored:
 
 
 def with_text(scored: Scored) -> Scored:
-    """A record with no words has nothing to be kept for."""
+    """A record with no words, or no tokens, has nothing to be kept for."""
     for records, scores in scored:
         filled = np.array([not all(map(is_blank, record.sentences)) for record in records], bool)
+        filled &= np.isfinite(scores)
         yield list(compress(records, filled)), scores[filled]
 
 
@@ -51,13 +52,3 @@ def best_share(scored: Scored, share: float) -> Scored:
             keep, kept = kept[: len(raws)], kept[len(raws) :]
             yield [Record(raw, []) for raw in compress(raws, keep)], scores[: len(raws)][keep]
             scores = scores[len(raws) :]
-
-
-def annotated(raw: str, key: str | None, score: float) -> str:
-    """The score before a line, or under `key` in a JSON record; the rest stays as written."""
-    if key is None:
-        return f"{score:.6g}\t{raw}"
-    body, brace, end = raw.rpartition("}")
-    if f'"{key}"' in raw and key in (record := parse_object(raw, "a record")):
-        return json.dumps(record | {key: float(f"{score:.6g}")}) + end
-    return f'{body}, "{key}": {score:.6g}{brace}{end}'

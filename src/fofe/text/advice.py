@@ -8,15 +8,37 @@ from fofe.text.tokenizer import Tokenizer
 
 log = logging.getLogger("fofe")
 
-_UNSPACED = re.compile("[\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff]")  # Thai, kana, Han
+# Scripts with no space between words, the mean length of token that only phrases reach, and the
+# tokenisers that leave those phrases whole.
+_UNSPACED = (
+    (re.compile("[\u3040-\u30ff\u3400-\u9fff]"), 4, ("whitespace",)),  # kana, Han
+    (
+        # Thai, Lao, Tibetan, Burmese, Khmer, the Tai scripts, Balinese, Javanese
+        re.compile(
+            "[\u0e00-\u109f\u1780-\u17ff\u1950-\u19df\u1a20-\u1aaf\u1b00-\u1b7f"
+            "\ua980-\ua9ff\uaa60-\uaadf]"
+        ),
+        9,
+        ("whitespace", "words"),
+    ),
+)
 _HIGH_OOV_RATE = 0.2
 _LEAST_TOKENS = 20  # a rate over fewer says little
 
 
-def _warn_if_unspaced(tokens: Sequence[str], tokenizer: Tokenizer) -> bool:
+def _is_unspaced(tokens: Sequence[str], kind: str) -> bool:
     text = "".join(tokens)
-    unspaced = len(_UNSPACED.findall(text))
-    if tokenizer.kind != "whitespace" or unspaced <= max(len(text) / 3, 4 * len(tokens)):
+    for script, longest_mean, kinds in _UNSPACED:
+        letters = len(script.findall(text)) if kind in kinds else 0
+        if letters > len(text) / 3:
+            runs = sum(1 for token in tokens if script.search(token))
+            if letters > longest_mean * runs:
+                return True
+    return False
+
+
+def _warn_if_unspaced(tokens: Sequence[str], tokenizer: Tokenizer) -> bool:
+    if not _is_unspaced(tokens, tokenizer.kind):
         return False
     log.warning(
         "this text has no spaces between its words, so each phrase counts as one word. "
@@ -32,12 +54,6 @@ def sample_tokens(lines: Sequence[str], tokenizer: Tokenizer) -> list[str]:
 def advise_on_training(lines: Sequence[str], tokenizer: Tokenizer) -> None:
     """Look at the first lines of a training text."""
     _warn_if_unspaced(sample_tokens(lines, tokenizer), tokenizer)
-    warn_if_json(lines)
-
-
-def warn_if_json(lines: Sequence[str]) -> None:
-    if lines and re.fullmatch(r'\ufeff?\{\s*".*\}\s*', lines[0], re.DOTALL):
-        log.warning("this looks like JSON Lines. Name the key that holds the text with --field.")
 
 
 def advise_on_oov(unknown: int, tokens: int, remedy: str) -> None:
@@ -49,7 +65,6 @@ def advise_on_scoring(
     lines: Sequence[str], tokenizer: Tokenizer, knows: Callable[[str], bool]
 ) -> None:
     """Look at the first lines that a model is given."""
-    warn_if_json(lines)
     tokens = sample_tokens(lines, tokenizer)
     if _warn_if_unspaced(tokens, tokenizer):
         return

@@ -1,0 +1,156 @@
+"""Where text comes from: files, folders and stdin, as bytes, decompressed if need be."""
+
+import logging
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from fofe.errors import FileError, check
+from fofe.files import StrPath
+
+log = logging.getLogger("fofe")
+
+Text = StrPath | Iterable[StrPath]
+
+_COMPRESSED = re.compile(
+    rb"(?P<gz>\x1f\x8b)|(?P<bz2>BZh[1-9](?:1AY&SY|\x17rE8P))|(?P<xz>\xfd7zXZ\x00)"
+    rb"|(?P<zst>\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18)"  # a frame, or a skippable one
+)
+# So that a mistyped path is not taken as text.
+_FILE_NAME = re.compile(r"\S+\.(txt|jsonl?|[ct]sv|parquet|srt|vtt|gz|bz2|xz|zst)")
+_CHUNK = 1 << 20
+
+
+def name_of(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def _walk(folder: Path, seen: set[Path], files: list[Path], links: list[Path]) -> None:
+    """Gather the files and the links to folders, less hidden ones and folders already seen."""
+    seen.add(folder.resolve())
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        for path in paths:
+            if path.is_file():
+                files.append(path)
+            elif path.is_symlink():
+                links.append(path)
+            elif path.is_dir() and path.resolve() not in seen:
+                _walk(path, seen, files, links)
+    except OSError as error:
+        raise FileError(
+            f"cannot read {error.filename}: {error.strerror}. Check that it is readable."
+        ) from None
+
+
+def _files_under(folders: list[Path]) -> dict[Path, list[Path]]:
+    """Links are followed last, so that a folder is read under its own name if it can be."""
+    files: dict[Path, list[Path]] = {folder: [] for folder in folders}
+    links: dict[Path, list[Path]] = {folder: [] for folder in folders}
+    seen: set[Path] = set()
+    for folder in files:
+        own: set[Path] = set()
+        _walk(folder, own, files[folder], links[folder])
+        seen |= own
+    for folder in files:
+        for link in links[folder]:  # which grows as it goes
+            if not link.is_dir():
+                log.warning("skipping %s, a link that leads to no file or folder", link)
+            elif link.resolve() in seen:
+                continue
+            elif link.resolve() in folder.resolve().parents:
+                log.warning("skipping %s, a link to a folder that holds %s itself", link, folder)
+            else:
+                _walk(link, seen, files[folder], links[folder])
+    return files
+
+
+def find_files(text: Text) -> list[Path] | None:
+    """The files that `text` names, with folders expanded; None if it is lines of text.
+
+    A single string is a path. Strings are paths if the first is a file's name, or all exist.
+    """
+    if isinstance(text, str | os.PathLike):
+        text = [text]
+    elif (
+        not isinstance(text, Sequence)
+        or not text
+        or not (
+            isinstance(text[0], os.PathLike)
+            or (
+                isinstance(text[0], str)
+                and (os.path.isfile(text[0]) or _FILE_NAME.fullmatch(text[0]))
+            )
+            or all(isinstance(item, str) and os.path.exists(item) for item in text)
+        )
+    ):
+        return None
+    paths, files = list(map(Path, text)), []
+    inside = _files_under([path for path in paths if path.is_dir()])
+    for path in paths:
+        if path in inside:
+            check(inside[path], f"the folder {path} holds no files. Name a folder of text files.")
+            files += sorted(inside[path])
+        elif path.exists() or str(path) == "-":
+            files.append(path)
+        else:
+            raise FileError(f"cannot read {path}: there is no such file. Check the path.")
+    return files
+
+
+def is_compressed(start: bytes) -> bool:
+    return bool(_COMPRESSED.match(start))
+
+
+def _through_xz(program: str, path: Path) -> Iterator[bytes]:
+    """The program reads the file itself: a thread that fed it would keep Python from exiting."""
+    pipe = subprocess.PIPE
+    with (
+        path.open("rb") as file,
+        subprocess.Popen([program, "-dc"], stdin=file, stdout=pipe, stderr=pipe) as process,
+    ):
+        assert process.stdout and process.stderr
+        try:
+            while chunk := process.stdout.read(_CHUNK):
+                yield chunk
+            complaint = process.stderr.read().decode(errors="replace").strip()
+            if process.wait():
+                raise OSError(complaint.rpartition(": ")[2] or "xz was stopped")
+        finally:
+            process.kill()
+
+
+def read_bytes(path: Path) -> Iterator[bytes]:
+    """The file's content, decompressed if need be, as it arrives."""
+    try:
+        with ExitStack() as stack:
+            stream: Any = sys.stdin.buffer
+            if str(path) != "-":
+                stream = stack.enter_context(path.open("rb"))
+            found = _COMPRESSED.match(stream.peek(16))
+            kind: Any = found and found.lastgroup
+            if not kind:
+                yield from iter(lambda: stream.read1(_CHUNK), b"")
+            # xz is slow enough to be worth its own process, where the program is installed.
+            elif (
+                kind == "xz" and str(path) != "-" and path.is_file() and (xz := shutil.which("xz"))
+            ):
+                yield from _through_xz(xz, path)
+            else:
+                from xopen import xopen
+
+                stream = stack.enter_context(xopen(stream, "rb", threads=0, format=kind))
+                yield from iter(lambda: stream.read(_CHUNK), b"")
+    except MemoryError:
+        raise
+    except Exception as error:  # each decompressor has an error class of its own
+        cause = getattr(error, "strerror", None) or error
+        raise FileError(
+            f"cannot read {name_of(path)}: {cause}. Check that it is readable and complete."
+        ) from None
