@@ -1,127 +1,39 @@
 """Reading n-best lists and references, with every id checked."""
 
-import math
+import logging
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from fofe.errors import InputError, check
+from fofe.errors import check
 from fofe.files import StrPath
-from fofe.rescoring.rescore import Hypothesis
-from fofe.text.reader import PLAIN, Reading, numbered_lines, parse_object
+from fofe.rescoring.formats.archives import (
+    check_same_keys,
+    keyed,
+    read_espnet,
+    read_kaldi,
+    read_keyed,
+)
+from fofe.rescoring.formats.columns import MOSES_SEPARATOR, read_moses, read_table
+from fofe.rescoring.formats.entry import Entry, id_key
+from fofe.rescoring.formats.objects import read_json
+from fofe.rescoring.formats.references import references_in
+from fofe.text.lines import Lines
+from fofe.text.reader import PLAIN, Reading, read_blocks
+from fofe.text.sources import name_of
 
-FORMATS = "tsv", "jsonl", "kaldi", "espnet"
+__all__ = ["FORMATS", "Entry", "group", "read_entries", "read_keyed", "read_references"]
 
-Lines = Iterable[tuple[str, str]]  # where, line
-Keyed = dict[str, tuple[str, str]]  # key -> where, rest of the line
+log = logging.getLogger("fofe")
 
-
-class Entry(NamedTuple):
-    where: str
-    utterance: str
-    rank: int
-    hypothesis: Hypothesis
-
-
-def _number(value: Any, where: str, what: str) -> float:
-    try:
-        number = float(re.sub(r"^tensor\(([^,)]*).*\)$", r"\1", str(value).strip()))
-    except ValueError:
-        number = math.nan
-    check(math.isfinite(number), f"{where}: the {what} '{value}' is not a number. Mend that line.")
-    return number
+_READERS = {"tsv": read_table, "csv": read_table, "jsonl": read_json, "moses": read_moses}
+FORMATS = *_READERS, "kaldi", "espnet"
 
 
-def _entry(where: str, utterance: Any, rank: Any, score: Any, text: Any) -> Entry:
-    name = "" if utterance is None else str(utterance).strip()
-    check(name, f"{where}: the id is missing. Give every hypothesis its utterance's id.")
-    check(isinstance(text, str), f'{where}: the "text" is missing. Use "" for an empty hypothesis.')
-    hypothesis = Hypothesis(" ".join(text.split()), _number(score, where, "score"))
-    return Entry(where, name, int(_number(rank, where, "rank")), hypothesis)
-
-
-def read_keyed(path: StrPath, reading: Reading = PLAIN) -> Keyed:
-    """Lines of `key rest`, where the rest may be empty."""
-    keyed: Keyed = {}
-    for where, line in numbered_lines(path, reading):
-        key, *rest = line.split(maxsplit=1)
-        if key in keyed:
-            raise InputError(f"{where}: the id '{key}' repeats {keyed[key][0]}. Remove one.")
-        keyed[key] = where, "".join(rest).strip()
-    return keyed
-
-
-def _same_keys(keyed: Keyed, other: Keyed, name: StrPath, other_name: StrPath) -> None:
-    for present, absent, lacking in ((keyed, other, other_name), (other, keyed, name)):
-        for key, (where, _) in present.items():
-            check(
-                key in absent,
-                f"{where}: the id '{key}' is missing from {lacking}. Add or remove it.",
-            )
-
-
-def _tsv(lines: Lines) -> Iterator[Entry]:
-    for number, (where, line) in enumerate(lines):
-        fields = line.split("\t", 3)
-        check(
-            len(fields) >= 3,
-            f"{where}: expected id, rank, score and words with tabs between. "
-            "For a Kaldi archive, pass --format kaldi.",
-        )
-        if number or [field.strip().lower() for field in fields[1:3]] != ["rank", "score"]:
-            yield _entry(where, *[*fields, ""][:4])
-
-
-def _jsonl(lines: Lines) -> Iterator[Entry]:
-    counts: dict[str, int] = {}
-    for where, line in lines:
-        record = parse_object(line, where)
-        name, items = record.get("id"), record.get("hypotheses", [record])
-        well_formed = (
-            isinstance(items, list) and items and all(isinstance(item, dict) for item in items)
-        )
-        check(well_formed, f'{where}: "hypotheses" must list objects with "text" and "score".')
-        first = 0 if "hypotheses" in record else counts.get(str(name), 0)
-        counts[str(name)] = first + len(items)
-        for rank, item in enumerate(items, first + 1):
-            yield _entry(where, name, item.get("rank", rank), item.get("score"), item.get("text"))
-
-
-def _kaldi(
-    path: StrPath, costs: Iterable[tuple[StrPath, float]], reading: Reading
-) -> Iterator[Entry]:
-    words = read_keyed(path, reading)
-    scores = dict.fromkeys(words, 0.0)
-    for cost_path, scale in costs:
-        archive = read_keyed(cost_path, reading)
-        _same_keys(words, archive, path, cost_path)
-        for key, (where, cost) in archive.items():
-            scores[key] -= scale * _number(cost, where, "cost")
-    for key, (where, text) in words.items():
-        utterance, _, rank = key.rpartition("-")
-        check(
-            utterance and rank.isdecimal(),
-            f"{where}: the id '{key}' is not UTTERANCE-RANK. Start every line with such a key.",
-        )
-        yield _entry(where, utterance, rank, scores[key], text)
-
-
-def _espnet(folder: Path, reading: Reading) -> Iterator[Entry]:
-    ranked = [
-        (path, re.fullmatch(r"(\d+)best_recog", path.name))
-        for path in sorted(folder.rglob("*best_recog"))
-    ]
-    check(
-        ranked, f"{folder} holds no 1best_recog folder. Give the folder that ESPnet decoded into."
-    )
-    for path, rank in ranked:
-        if rank:
-            texts, scores = read_keyed(path / "text", reading), read_keyed(path / "score", reading)
-            _same_keys(texts, scores, path / "text", path / "score")
-            for key, (_, text) in texts.items():
-                yield _entry(scores[key][0], key, rank[1], scores[key][1], text)
+def _guess(first_line: str) -> str:
+    if re.match(r'\{|\[\s*([{\["\]]|$)', first_line):
+        return "jsonl"
+    return "moses" if MOSES_SEPARATOR in first_line.split("\t")[0] else "tsv"
 
 
 def read_entries(
@@ -133,22 +45,29 @@ def read_entries(
     """In the file's order. `costs` are Kaldi's archives, each with its scale."""
     check(kind in (None, *FORMATS), f"unknown format '{kind}'. Use {', '.join(FORMATS)}.")
     if kind == "kaldi" or costs:
-        return list(_kaldi(path, costs, reading))
+        return list(read_kaldi(path, costs, reading))
     if kind == "espnet" or Path(path).is_dir():
-        return list(_espnet(Path(path), reading))
-    lines = numbered_lines(path, reading)
-    first = next(lines, None)
-    if first is None:
-        raise InputError(f"{path} is empty. Give a file of n-best lists.")
-    is_json = kind == "jsonl" or (kind is None and first[1].lstrip().startswith("{"))
-    return list((_jsonl if is_json else _tsv)(chain([first], lines)))
+        return list(read_espnet(Path(path), reading))
+    lines = Lines(name_of(Path(path)), read_blocks(Path(path), reading))
+    first = lines.first_filled()
+    entries = list(_READERS[kind or _guess(first)](lines)) if first else []
+    check(entries, f"{lines.name} is empty. Give a file of n-best lists.")
+    if all(0 < entry.hypothesis.score <= 1 for entry in entries):
+        log.warning(
+            "%s: every score lies between 0 and 1, and is taken as a natural log. "
+            "If they are probabilities, give their logs.",
+            lines.name,
+        )
+    return entries
 
 
 def group(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
     """By utterance, each list in the order of its ranks."""
     lists: dict[str, dict[int, Entry]] = {}
+    spellings: dict[str, str] = {}
     for entry in entries:
-        earlier = lists.setdefault(entry.utterance, {}).setdefault(entry.rank, entry)
+        name = spellings.setdefault(id_key(entry.utterance), entry.utterance)
+        earlier = lists.setdefault(name, {}).setdefault(entry.rank, entry)
         check(
             earlier is entry,
             f"{entry.where}: the id '{entry.utterance}' with rank {entry.rank} repeats "
@@ -160,8 +79,11 @@ def group(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
 def read_references(
     path: StrPath, lists: dict[str, list[Entry]], reading: Reading = PLAIN
 ) -> dict[str, str]:
-    references = read_keyed(path, reading)
-    _same_keys(
+    """Lines of `id words` or `words (id)`, a table, JSON, or a line for each numbered list."""
+    names = {id_key(name): name for name in lists}
+    found = references_in(name_of(Path(path)), list(read_blocks(Path(path), reading)), names)
+    references = keyed((where, names.get(id_key(key), key), text) for where, key, text in found)
+    check_same_keys(
         {name: (entries[0].where, "") for name, entries in lists.items()},
         references,
         "the n-best lists",
