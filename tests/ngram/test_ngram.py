@@ -3,8 +3,8 @@ import pytest
 from texts import sentences
 
 import fofe
+from fofe.ngram.loading import open_ngram
 from fofe.paper.ptb import write_ptb
-from fofe.scoring.mixture import open_ngram
 
 
 def test_penn_treebank_perplexity_is_kenlms(tmp_path):

@@ -1,13 +1,20 @@
 """The ARPA text format, which KenLM and most decoders read."""
 
-from typing import NamedTuple
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fofe.files import StrPath, replace_atomically
 
+log = logging.getLogger("fofe")
+
 _ROWS_AT_ONCE = 100_000
+_KENLM_ORDERS = range(2, 7)  # as it is usually built
 
 
 class Level(NamedTuple):
@@ -18,10 +25,30 @@ class Level(NamedTuple):
     log10_backoffs: NDArray[np.float32]
 
 
+@contextmanager
+def _writing(path: StrPath) -> Iterator[IO[bytes]]:
+    """Compressed, if the name says so."""
+    kind: Any = Path(path).suffix.lower()[1:]
+    with replace_atomically(path) as file:
+        if kind not in ("gz", "bz2", "xz", "zst"):
+            yield file
+            return
+        from xopen import xopen
+
+        with xopen(file, "wb", threads=0, format=kind) as compressed:
+            yield compressed
+
+
 def write_arpa(path: StrPath, words: list[str], levels: list[Level]) -> None:
     """`words` ends with <s>, which is never predicted."""
+    if len(levels) not in _KENLM_ORDERS:
+        log.warning(
+            "KenLM, as it is usually built, opens no model of order %d. "
+            "If the file is for KenLM or --mix, use an --order from 2 to 6.",
+            len(levels),
+        )
     spelling = np.array(words, dtype=object)
-    with replace_atomically(path) as file:
+    with _writing(path) as file:
         sizes = "".join(f"ngram {n}={len(level.keys)}\n" for n, level in enumerate(levels, 1))
         file.write(f"\\data\\\n{sizes}".encode())
         for n, level in enumerate(levels, 1):

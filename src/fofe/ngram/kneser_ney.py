@@ -43,7 +43,7 @@ def _with_starts(tokens: NDArray[Any], start: int) -> Ids:
 
 def _estimate(words: Ids, size: int, order: int) -> list[Level]:
     start = size - 1
-    keys, suffixes = [np.arange(size)], [np.zeros(size, np.int64)]
+    keys, suffixes = [np.arange(size, dtype=np.int64)], [np.zeros(size, np.int64)]
     counts = [np.bincount(words, minlength=size)]
     opens = [keys[0] == start]  # which n-grams begin with <s>
     ending_here = words  # the n-gram that ends at each position, or -1 if it would cross <s>
@@ -56,7 +56,7 @@ def _estimate(words: Ids, size: int, order: int) -> list[Level]:
         suffixes.append(suffix)
         counts.append(np.bincount(index, minlength=len(unique)))
         opens.append(opens[-1][unique // size])
-        ending_here = np.full(len(words), -1)
+        ending_here = np.full(len(words), -1, np.int64)
         ending_here[at] = index
 
     # Below the top order, count the distinct words before an n-gram; nothing comes before <s>.
@@ -134,7 +134,7 @@ class KneserNey:
             found = index < len(level.keys)
             found[found] = level.keys[index[found]] == keys[found]
             result[at[found]] = level.log10_probs[index[found]]
-            ending_here = np.full(len(words), -1)
+            ending_here = np.full(len(words), -1, np.int64)
             ending_here[at[found]] = index[found]
         return result[words != size - 1]
 

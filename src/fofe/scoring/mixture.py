@@ -2,16 +2,14 @@
 
 import copy
 import math
-import os
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.errors import check, require
+from fofe.errors import check
 from fofe.files import StrPath
-from fofe.modelfile.container import unreadable
+from fofe.ngram.loading import open_ngram
 from fofe.scoring.model import Model, as_model
 from fofe.scoring.tally import Evaluation, Table, Tally
 from fofe.text.reader import PLAIN, Reading, Text, is_blank, read_batches
@@ -19,19 +17,10 @@ from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID
 
 _UNLISTED_SHARE = -6.0  # log10 share of the n-gram's <unk> for a word that subwords spell out
 _ARPA_ROUNDING = 1e-5
+_NEVER = -30.0  # log10; files write -99 for an <unk> that they rule out, and KenLM supplies -100
+_LEAST_UNLISTED = 1e-3  # well above what a file's rounding leaves over
 
 Pairs = NDArray[np.float64]  # (words, 3): FOFE's log10, the n-gram's, and 1 if unknown to both
-
-
-def open_ngram(path: StrPath) -> Any:
-    kenlm = require("kenlm", "kenlm")
-    config = kenlm.Config()
-    config.show_progress, config.arpa_complain = False, kenlm.ARPALoadComplain.NONE
-    try:
-        return kenlm.Model(os.fspath(path), config)
-    except (OSError, UnicodeError):
-        cause = "KenLM cannot open it" if os.path.exists(path) else "there is no such file"
-        raise unreadable(path, f"{cause}. Give an ARPA or KenLM binary file.") from None
 
 
 def _mixed(pairs: Pairs, weight: float) -> NDArray[np.float64]:
@@ -47,7 +36,11 @@ class Mixture:
 
     A model that does not know a word gives it a share of its <unk>, in proportion to the other
     model's unigram probability. The n-gram model sees words as the FOFE model's tokeniser has them.
+    An n-gram model with no <unk> says nothing of the words that neither knows: they keep half of
+    the FOFE model's <unk>, or all of it if the n-gram model has no words of its own.
     """
+
+    _unlisted = -math.inf  # log10 unigram mass of such words, where the n-gram model gives none
 
     def __init__(self, model: Model | StrPath, ngram: StrPath, weight: float = 0.25) -> None:
         check(0 <= weight <= 1, f"the n-gram model's weight must lie in [0, 1]; got {weight}")
@@ -64,6 +57,10 @@ class Mixture:
                 10 ** self._ngram_unigram(word) for word in np.array(words, object)[shared]
             )
             unknown = 10 ** self._ngram_unigram(UNKNOWN)
+            if unknown < 10**_NEVER:
+                unknown = max(1 - theirs, _LEAST_UNLISTED)
+                self._unlisted = math.log10(unknown)
+                theirs = min(theirs, 1) - unknown
             # The unigram mass, under the other model, of all that each model takes for <unk>.
             self._beyond_ours = math.log10(
                 1 - theirs if 1 - theirs > unknown + _ARPA_ROUNDING else unknown
@@ -90,7 +87,9 @@ class Mixture:
         ids = np.append(model.lexer.ready_ids(words), np.uint32(END_ID))
         pairs[:, 0], state = model.stepper.run(state, ids)
         for index in np.flatnonzero(ids == UNKNOWN_ID).tolist():
-            pairs[index, 0] += min(0, self._ngram_unigram(words[index]) - self._beyond_ours)
+            unigram = self._ngram_unigram(words[index])
+            unigram = max(unigram, self._unlisted) if theirs[index, 2] else unigram
+            pairs[index, 0] += min(0, unigram - self._beyond_ours)
         pairs[:, 1] += theirs[:, 2] * (self._unigram[ids] - self._beyond_theirs)
         pairs[:, 2] = theirs[:, 2] * (ids == UNKNOWN_ID)
         return pairs, state
