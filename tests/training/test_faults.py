@@ -133,15 +133,52 @@ def test_resuming_after_kill_9(run, tmp_path, text):
     assert len(list(tmp_path.iterdir())) == 2
 
 
-def test_two_ranks_resume_after_one_is_killed_and_match_one_process(run, tmp_path, text):
-    def free_port():
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            return str(probe.getsockname()[1])
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return str(probe.getsockname()[1])
 
-    options = list(map(str, ["train", text, "--epochs", 4, "--dropout", 0, *SMALL_FLAGS, "-o"]))
+
+def two_ranks():
+    """The environment in which they meet."""
     loopback = os.environ | {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
-    meeting = loopback | {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port(), "WORLD_SIZE": "2"}
+    return loopback | {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port(), "WORLD_SIZE": "2"}
+
+
+@pytest.mark.parametrize(
+    "other, causes",
+    [
+        ("a c b", ["rank 1 differs from rank 0 in its training text"] * 2),
+        (None, ["rank 1 stopped: cannot read", "no such file"]),
+    ],
+)
+def test_ranks_with_different_texts_are_refused(tmp_path, other, causes):
+    (tmp_path / "0").write_text("a b c")
+    if other:
+        (tmp_path / "1").write_text(other)
+    meeting = two_ranks()
+    ranks = [
+        subprocess.Popen(
+            command("train", tmp_path / rank, "-o", tmp_path / "m", *SMALL_FLAGS),
+            env=meeting | {"RANK": rank},
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        for rank in "01"
+    ]
+    try:
+        messages = [rank.communicate(timeout=200)[1] for rank in ranks]
+    finally:
+        for rank in ranks:
+            rank.kill()
+    for rank, message, cause in zip(ranks, messages, causes, strict=True):
+        assert rank.returncode == 1 and cause in message and "--resume" not in message
+    assert not (tmp_path / "m").exists()
+
+
+def test_two_ranks_resume_after_one_is_killed_and_match_one_process(run, tmp_path, text):
+    options = list(map(str, ["train", text, "--epochs", 4, "--dropout", 0, *SMALL_FLAGS, "-o"]))
+    meeting = two_ranks()
     first, second = (
         subprocess.Popen(
             [sys.executable, "-c", EAGER, *options, tmp_path / "m"],
@@ -169,7 +206,7 @@ def test_two_ranks_resume_after_one_is_killed_and_match_one_process(run, tmp_pat
     ]
     resumed = finished(
         [sys.executable, *torchrun, *command(*options, tmp_path / "m", "--resume")[1:]],
-        env=loopback,
+        env=meeting,
     )
     assert resumed.code == 0 and resumed.err.count("resuming") == 1, resumed.err
     run(*options, tmp_path / "alone")

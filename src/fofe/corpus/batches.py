@@ -72,10 +72,12 @@ class Batches:
         """The start and length of each unit. A shuffled shard draws from all over the text."""
         if self._seed is None:
             units = np.arange(
-                shard * _UNITS_PER_SHARD, min((shard + 1) * _UNITS_PER_SHARD, self._units)
+                shard * _UNITS_PER_SHARD,
+                min((shard + 1) * _UNITS_PER_SHARD, self._units),
+                dtype=np.int64,
             )
         else:
-            units = np.arange(shard, self._units, self._shards)
+            units = np.arange(shard, self._units, self._shards, dtype=np.int64)
         if self._keep:
             units = units[self._keep(units)]
         cuts, bounds = self._store.cuts, np.stack([units, units + 1])
@@ -93,7 +95,7 @@ class Batches:
             ends = np.cumsum(lengths)
             self._open = (epoch, shard), ends, starts - (ends - lengths)
         _, ends, shifts = self._open
-        places = np.arange(first, last)
+        places = np.arange(first, last, dtype=np.int64)
         return places + shifts[np.searchsorted(ends, places, "right")]
 
     def _words(self, positions: Ids, epoch: int) -> Ids:
@@ -115,7 +117,9 @@ class Batches:
         starts = self._document_starts(positions)
         breaks = np.flatnonzero((np.diff(positions) != 1) | (np.diff(starts) != 0)) + 1
         for run in np.split(np.arange(len(positions)), breaks):
-            history = np.arange(positions[run[0]] - len(decay) + 1, positions[run[-1]] + 1)
+            history = np.arange(
+                positions[run[0]] - len(decay) + 1, positions[run[-1]] + 1, dtype=np.int64
+            )
             words = self._ids[self._store.tokens[np.maximum(history, 0)]]
             inside = history >= starts[run[0]]
             windows = np.lib.stride_tricks.sliding_window_view(

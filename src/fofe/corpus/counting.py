@@ -49,7 +49,7 @@ class WordCounter:
         self._after_end = True
         self._index(list(dict.fromkeys([*_MARKERS, *required])))
         self._required = self._next_serial = len(self._slots)
-        self._serials = np.arange(self._required)
+        self._serials = np.arange(self._required, dtype=np.int64)
         self._counts = np.zeros(self._required, np.int64)
 
     def _index(self, words: list[str]) -> None:
@@ -74,7 +74,9 @@ class WordCounter:
         slots, self._after_end = slots[~(after_end & (slots == _END_SERIAL))], bool(ends[-1])
 
         new = len(self._slots) - len(self._serials)
-        self._serials = np.concatenate([self._serials, self._next_serial + np.arange(new)])
+        self._serials = np.concatenate(
+            [self._serials, self._next_serial + np.arange(new, dtype=np.int64)]
+        )
         self._next_serial += new
         self._counts = np.pad(self._counts, (0, new))
         np.add.at(self._counts, slots, 1)
@@ -101,4 +103,4 @@ class WordCounter:
         ranked = (words[slot] for slot in np.argsort(-self._counts, kind="stable"))
         vocabulary = [*first, *(word for word in ranked if word not in placed)]
         id_of = {word: index for index, word in enumerate(vocabulary)}
-        return vocabulary, self._serials, np.array([id_of.get(word, 0) for word in words])
+        return vocabulary, self._serials, np.array([id_of.get(word, 0) for word in words], np.int64)

@@ -22,12 +22,12 @@ from fofe.corpus.counting import BREAK_SERIAL, WordCounter, token_runs
 from fofe.errors import FileError, FofeError, check
 from fofe.text.advice import advise_on_training
 from fofe.text.decoding import split_lines
-from fofe.text.reader import Reading, Text, find_files, read_batches
+from fofe.text.reader import Reading, Text, find_files, read_batches, read_sources
 from fofe.text.tokenizer import END, END_ID, UNKNOWN, UNKNOWN_ID, Tokenizer
 
 log = logging.getLogger("fofe")
 
-_RECIPE = 2  # raise it when the same text would give other tokens, to retire cached stores
+_RECIPE = 3  # raise it when the same text would give other tokens, to retire cached stores
 _CACHED_STORES = 12
 _COUNTED_WORDS = 1_000_000
 _SUBWORD_SAMPLE = 200_000  # lines
@@ -62,16 +62,24 @@ class Store:
         return np.concatenate(runs).astype(np.int64)
 
     @classmethod
-    def open(cls, folder: Path) -> "Store":
+    def open(cls, folder: Path, detached: bool = False) -> "Store":
+        """If `detached`, it maps copies that vanish with it, so that the folder can be deleted."""
         about = json.loads((folder / "about.json").read_text("utf-8"))
 
         def mapped(name: str, dtype: Any) -> NDArray[Any]:
-            return np.asarray(np.memmap(folder / name, dtype, "r", shape=about["sizes"][name]))
+            with ExitStack() as stack:
+                file: Any = stack.enter_context((folder / name).open("rb"))
+                if detached:
+                    copy = stack.enter_context(tempfile.TemporaryFile(dir=folder.parent))
+                    shutil.copyfileobj(file, copy)
+                    copy.flush()
+                    file = copy
+                return np.asarray(np.memmap(file, dtype, "r", shape=about["sizes"][name]))
 
         return cls(
             about["vocabulary"],
             Tokenizer(**about["tokenizer"], subwords=(folder / "subwords").read_bytes()),
-            np.array(about["counts"]),
+            np.array(about["counts"], np.int64),
             mapped("tokens", np.uint32),
             mapped("cuts", np.int64),
             mapped("documents", np.int64),
@@ -117,8 +125,9 @@ def _build(
     tokenizer: Tokenizer,
     size: int,
     known: Sequence[str],
-) -> None:
-    first = next((lines for lines in batches if lines), [])
+) -> int:
+    """Returns the number of tokens."""
+    first = next(filter(any, batches), [])
     tokenizer = tokenizer if known else tokenizer.suited_to(first)
     advise_on_training(first, tokenizer)
     batches = chain([first], batches)
@@ -171,6 +180,7 @@ def _build(
         "fingerprint": digest.hexdigest(),
     }
     (folder / "about.json").write_text(json.dumps(about), "utf-8")
+    return written - 1
 
 
 def _cache_key(files: list[Path] | None, settings: list[Any]) -> str | None:
@@ -205,6 +215,35 @@ def _scratch_folder(cache: Path) -> Path:
         return Path(tempfile.mkdtemp())
 
 
+def _cached(folder: Path) -> Store | None:
+    try:
+        store = Store.open(folder)
+    except (OSError, ValueError, KeyError):
+        shutil.rmtree(folder, ignore_errors=True)
+        return None
+    with suppress(OSError):
+        os.utime(folder)
+    return store
+
+
+def _repeat_warnings(text: Text, reading: Reading, tokenizer: Tokenizer) -> None:
+    """What was amiss with a text is no less so the second time."""
+    for number, source in enumerate(read_sources(text, reading)):
+        records = next(source.batches, [])
+        if not number:
+            advise_on_training([line for each in records for line in each.sentences], tokenizer)
+
+
+def _opened(scratch: Path, home: Path | None) -> Store:
+    """Move a new store to its place in the cache first: Windows holds a mapped file fast."""
+    if home:
+        with suppress(OSError):  # another process was quicker, or the cache is read-only
+            scratch.rename(home)
+            _evict(home.parent)
+            return Store.open(home)
+    return Store.open(scratch, detached=True)
+
+
 @contextmanager
 def prepare(
     text: Text,
@@ -221,32 +260,23 @@ def prepare(
     cache = cache_folder() / "tokens"
     settings = [asdict(tokenizer), asdict(reading), vocab_size, list(known)]
     key = _cache_key(find_files(text), settings)
-    store = None
-    with ExitStack() as cleanup:
-        if key:
-            try:
-                store = Store.open(cache / key)
-                log.info("using the cached tokens of the %s text", role)
-                with suppress(OSError):
-                    os.utime(cache / key)
-            except (OSError, ValueError, KeyError):
-                shutil.rmtree(cache / key, ignore_errors=True)
-        if store is None:
-            try:
+    home = cache / key if key else None
+    if home and (store := _cached(home)) is not None:
+        log.info("using the cached tokens of the %s text", role)
+        _repeat_warnings(text, reading, store.tokenizer)
+    else:
+        try:
+            with ExitStack() as cleanup:
                 scratch = _scratch_folder(cache)
                 cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-                _build(scratch, read_batches(text, reading), tokenizer, vocab_size, known)
-            except FofeError:
-                raise
-            except OSError as error:
-                raise FileError(
-                    f"cannot store the tokenised text in {cache}: {error.strerror or error}. "
-                    "Free some space, or set FOFE_CACHE to another folder."
-                ) from None
-            store = Store.open(scratch)
-            check(len(store), f"the {role} text is empty. Give a text with some words in it.")
-            if key:
-                with suppress(OSError):  # another process was quicker
-                    scratch.rename(cache / key)
-                _evict(cache)
-        yield store
+                tokens = _build(scratch, read_batches(text, reading), tokenizer, vocab_size, known)
+                check(tokens, f"the {role} text is empty. Give a text with some words in it.")
+                store = _opened(scratch, home)
+        except FofeError:
+            raise
+        except OSError as error:
+            raise FileError(
+                f"cannot store the tokenised text in {cache}: {error.strerror or error}. "
+                "Free some space, or set FOFE_CACHE to another folder."
+            ) from None
+    yield store

@@ -28,6 +28,8 @@ class _Builder:
             return value
         array = np.asarray(value)
         array = array.astype(np.float32) if array.dtype.kind == "f" else array
+        if array.dtype.kind == "i" and not isinstance(value, np.ndarray):
+            array = array.astype(np.int64)  # NumPy 1 on Windows would make it int32
         self.constants.append(self.onnx.numpy_helper.from_array(array, f"c{len(self.constants)}"))
         return str(self.constants[-1].name)
 

@@ -152,14 +152,15 @@ def train(
 
     require("torch", "train")
     from fofe.training.display import duration, plot_learning_curve
-    from fofe.training.machine import is_first_rank, machine
+    from fofe.training.machine import machine
     from fofe.training.run import open_run
 
-    _check_paths([text, valid], [output, plot] if is_first_rank() else [])
-    if plot is not None and is_first_rank():
-        check_plottable(plot)
     with ExitStack() as stack:
         here = stack.enter_context(machine(device, threads))
+        with here.together():
+            _check_paths([text, valid], [] if here.rank else [output, plot])
+            if plot is not None and here.rank == 0:
+                check_plottable(plot)
         if resume and initial is None:
             rules = here.from_first_rank(None if here.rank else _rules_so_far(Path(output)))
             plan = replace(plan, tokenizer=replace(splitter, rules=rules or LATEST_RULES))

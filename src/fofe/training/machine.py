@@ -17,6 +17,8 @@ from fofe.errors import FofeError, InputError, TrainingError, check
 
 Value = TypeVar("Value")
 
+_FIRST_WITH_MPS = "2.10"  # kernels for index_copy_, and for embedding_bag in both directions
+
 
 @dataclass(frozen=True)
 class Machine:
@@ -34,6 +36,23 @@ class Machine:
             dist.broadcast_object_list(box)
         return box[0]
 
+    def from_every_rank(self, value: Value) -> list[Value]:
+        values = [value] * self.ranks
+        if self.ranks > 1:
+            dist.all_gather_object(values, value)
+        return values
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """A refusal on one rank ends them all, with its cause in place of lost contact."""
+        try:
+            yield
+        except FofeError as error:
+            self.from_every_rank(str(error))
+            raise
+        for rank, cause in enumerate(self.from_every_rank("")):
+            check(not cause, f"rank {rank} stopped: {cause}")
+
     def summed(self, *values: float) -> list[float]:
         if self.ranks == 1:
             return list(values)
@@ -43,6 +62,11 @@ class Machine:
 
 
 def _open_device(name: str) -> torch.device:
+    check(
+        not str(name).startswith("mps") or torch.__version__ >= _FIRST_WITH_MPS,
+        f"--device mps needs PyTorch {_FIRST_WITH_MPS} or later, and this is {torch.__version__}. "
+        "Upgrade it, or use --device cpu.",
+    )
     try:
         device = torch.device(name)
         if device.type == "cuda" and device.index is None:
@@ -87,10 +111,6 @@ def _keep_freed_memory() -> None:
             ctypes.c_void_p(page), ctypes.c_size_t(size - mmap.PAGESIZE), mmap.MADV_HUGEPAGE
         )
         libc.free(ctypes.c_void_p(heap))
-
-
-def is_first_rank() -> bool:
-    return int(os.environ.get("WORLD_SIZE", 1)) == 1 or int(os.environ.get("RANK", 0)) == 0
 
 
 @contextmanager

@@ -70,6 +70,19 @@ class Run:
             store.documents_fingerprint if self.plan.architecture.document else ""
         )
 
+    def check_ranks_agree(self) -> None:
+        """Ranks share each batch by position, which means nothing unless their texts are equal."""
+        (first, tokens), *others = self.machine.from_every_rank((self.identity, len(self.store)))
+        for rank, (identity, own_tokens) in enumerate(others, 1):
+            differing = [name for name in first if identity.get(name) != first[name]]
+            if "training text" in differing:  # the recipe follows from it
+                differing = [f"training text ({own_tokens:,} tokens against {tokens:,})"]
+            check(
+                not differing,
+                f"rank {rank} differs from rank 0 in its {', '.join(differing)}. Give every rank "
+                "the same options and the whole text; they divide the work themselves.",
+            )
+
     def _find_checkpoint(self, resume: bool) -> Checkpoint | None:
         found = None
         if self.machine.rank == 0:
@@ -279,13 +292,16 @@ def open_run(
     with ExitStack() as stack:
         began = time.monotonic()
         known = plan.init.vocabulary if plan.init else ()
-        store = stack.enter_context(
-            prepare(text, plan.tokenizer, plan.reading, plan.vocab_size, known)
-        )
-        valid_store = None
-        if valid is not None:
-            valid_store = stack.enter_context(_prepare_like(store, valid, plan, "validation"))
+        with machine.together():
+            store = stack.enter_context(
+                prepare(text, plan.tokenizer, plan.reading, plan.vocab_size, known)
+            )
+            valid_store = None
+            if valid is not None:
+                valid_store = stack.enter_context(_prepare_like(store, valid, plan, "validation"))
         log.info("prepared %s tokens in %.1f s", f"{len(store):,}", time.monotonic() - began)
         remedy = "Raise --vocab-size, or use --tokenizer subword."
         advise_on_oov(int(store.counts[UNKNOWN_ID]), len(store), remedy)
-        yield Run(plan, store, valid_store, output, machine)
+        run = Run(plan, store, valid_store, output, machine)
+        run.check_ranks_agree()
+        yield run
