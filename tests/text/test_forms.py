@@ -62,6 +62,7 @@ def test_training_warns_of_any_file_and_again_when_its_tokens_are_cached(run, tm
         ["你好,世界", "今天,天气很好", "我们,去学校"],
         ["1. First the eggs", "2. Then the flour", "3. Then the milk"],
         ["1984 was cold", "it rose 1,200 points", "then 3,400 more", "and 5,600 after"],
+        ["begin;", "draw the line;", "draw the box;"],
         ["COVID-19 spread fast"] * 5,
     ],
 )

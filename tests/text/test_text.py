@@ -114,6 +114,28 @@ def test_an_ambiguous_code_page_is_not_guessed(run, tmp_path, path):
     assert run("score", path, tmp_path / "t", "--encoding", "klingon").refused("unknown encoding")
 
 
+@pytest.mark.parametrize(
+    "line, page",
+    [
+        ("spk0-utt0000 the ship left the harbour Тусо Тедури", "cp1251"),
+        (
+            '{"id":"a","alternatives":[{"confidence":210.5,"text":"Deë Fôdü-Raçsäsü"},'
+            '{"confidence":209.1,"text":"the market fall"}]}',
+            "cp1252",
+        ),
+    ],
+)
+def test_a_few_foreign_words_are_not_garbled(tmp_path, line, page):
+    (tmp_path / "t").write_bytes(line.encode(page))
+    with pytest.raises(fofe.FofeError, match="--encoding"):
+        list(read_lines(tmp_path / "t"))
+
+
+def test_a_stray_nul_does_not_make_a_text_utf16(tmp_path):
+    (tmp_path / "t").write_bytes(b"it fell\0\nit rose\n")
+    assert list(read_lines(tmp_path / "t")) == ["it fell\0", "it rose"]
+
+
 def test_broken_input_is_named(run, tmp_path, path, monkeypatch):
     (tmp_path / "cut.gz").write_bytes(gzip.compress(b"words\n" * 1000)[:-12])
     (tmp_path / "cut.xz").write_bytes(lzma.compress(b"words\n" * 1000)[:-12])

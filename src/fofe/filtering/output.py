@@ -111,9 +111,13 @@ class Output:
         stream.write(head := self._head())
         gap, key = head and self._gap_after(head), self._key
         for records, scores in kept:
-            for (raw, _), score in zip(records, scores.tolist(), strict=True):
-                stream.write(gap + (self._annotated(raw, key, score) if key else raw))
-                gap = self._gap_after(raw)
+            raws = [record.raw for record in records]
+            if key:
+                pairs = zip(raws, scores.tolist(), strict=True)
+                raws = [self._annotated(raw, key, score) for raw, score in pairs]
+            if raws:  # a batch never spans two files
+                stream.write(gap + "".join(raws))
+                gap = self._gap_after(raws[-1])
             self.written += len(records)
             stream.flush()
 

@@ -1,5 +1,7 @@
 """Which legacy code page some bytes are in, when they are not UTF-8."""
 
+import re
+
 # Code pages that people still meet. Rarer ones would only add ties; --encoding reaches them.
 _PAGES = (
     "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp850 cp866 cp874 koi8_r "
@@ -15,6 +17,8 @@ _WESTERN_LETTERS = (
     "àéèìòù",  # Italian
     "åäöæøé",  # Scandinavian
 )
+# What the wrong page makes of a word: a symbol among its letters, or Latin with no plain letter.
+_GARBLE = re.compile(r"[A-Za-z][§¶±²³¼-¾¤¦¬÷─-▟]+[A-Za-z]|^\W*[À-ž]{4,}\W*$")
 _LEAST_EVIDENCE = 3  # bytes beyond ASCII; fewer are more likely damage than a code page
 
 
@@ -27,6 +31,11 @@ def _is_western(sample: bytes) -> bool:
     return any(
         sum(char in own for char in foreign) >= 0.85 * len(foreign) for own in _WESTERN_LETTERS
     )
+
+
+def _is_garbled(text: str) -> bool:
+    words = [word for word in text.split() if not word.isascii()]
+    return 3 * sum(bool(_GARBLE.search(word)) for word in words) > len(words)
 
 
 def likely_code_pages(data: bytes) -> list[str]:
@@ -50,5 +59,7 @@ def likely_code_pages(data: bytes) -> list[str]:
     ]
     if any("cp1252" in match.could_be_from_charset for match in tied) and _is_western(sample):
         return ["cp1252"]
+    if len(tied) == 1 and _is_garbled(str(best)):
+        return []
     # With no language recognised, a lone match is only the last page standing.
     return [match.encoding for match in tied] if best.coherence or len(tied) > 1 else []

@@ -35,6 +35,8 @@ def split_lines(text: str) -> list[str]:
 
 def _unmarked_utf16(sample: bytes) -> str | None:
     """The byte order under which `sample` is text with spaces or line ends, if there is one."""
+    if sample.count(b"\0") < min(map(sample.count, (b" ", b"\n"))):
+        return None  # stray NULs; in UTF-16 each space and line end brings one
     spaces = {}
     for encoding in ("utf-16-le", "utf-16-be"):
         text = codecs.getincrementaldecoder(encoding)("replace").decode(sample[:4096])

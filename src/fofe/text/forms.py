@@ -52,6 +52,8 @@ def _table_option(lines: Sequence[str], separator: str) -> str | None:
     if width < 2 or len(table) < max(2, start, _NEARLY_ALL * (len(rows) - start - 1)):
         return None
     columns = list(zip(*table[1:], strict=True))
+    if sum(any(map(str.strip, cells)) for cells in columns) < 2:  # each line just ends in the mark
+        return None
     names = [name.strip('"') for name in table[0]]
     valued = any(all(_VALUE.fullmatch(cell.strip('"')) for cell in cells) for cells in columns)
     phrases = any(" " in cell.strip() or not cell.isascii() for cells in columns for cell in cells)

@@ -79,7 +79,7 @@ class Table:
         return self._lines.batched(self._texts())
 
     def _texts(self) -> Iterator[tuple[str, str]]:
-        warned = False
+        warned = noted = False
         for number, raw, cells in read_rows(self._lines, self.separator, self.width):
             if len(cells) != self.width:
                 problem = (
@@ -94,6 +94,9 @@ class Table:
                     log.warning("%s; taking the last cells of such rows as empty", problem)
                     warned = True
                 cells += [""] * (self.width - len(cells))
+            if not (noted or cells[self._column].strip()):  # as in a row of units or totals
+                where, noted = self._lines.where(number), True
+                log.info("%s, has no text; each such row is a record with no words", where)
             if self.width == 1 or bare(raw) != bare(self.header):  # joined files repeat it
                 yield raw, cells[self._column]
 
