@@ -45,10 +45,9 @@ class JsonLines:
 
     def texts(self) -> Iterator[list[tuple[str, str]]]:
         """Batches of records: as written, and their text."""
-        return self._lines.batched(
-            (raw, self._text(raw)) for raw in self._lines if not is_blank(raw)
-        )
+        for block in self._lines.numbered_blocks():
+            yield [(raw, self._text(raw, number)) for number, raw in block if not is_blank(raw)]
 
-    def _text(self, raw: str) -> str:
-        where = f"{self._lines.where()},"
+    def _text(self, raw: str, number: int) -> str:
+        where = f"{self._lines.name}, line {number},"
         return text_under(parse_object(raw, where), self._field, where)

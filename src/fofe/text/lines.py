@@ -68,6 +68,13 @@ class Lines:
         """The lines to come that are here already, without taking them."""
         return list(islice(self._waiting, most))
 
+    def numbered_blocks(self) -> Iterator[Iterator[tuple[int, str]]]:
+        """All the rest, in bulk, for a reader that never looks ahead."""
+        while self._wait_for(1):
+            block, self._waiting = self._waiting, deque()
+            self.number += len(block)
+            yield enumerate(block, self.number - len(block) + 1)
+
     def put_back(self, lines: Sequence[str]) -> None:
         self._waiting.extendleft(reversed(lines))
         self.number -= len(lines)
