@@ -9,7 +9,6 @@ import click
 from fofe.cli import options as shared
 from fofe.errors import check
 from fofe.scoring.model import Model
-from fofe.scoring.tally import UNKNOWN_PENALTY
 from fofe.text.reader import Reading, read_sources
 
 log = logging.getLogger("fofe")
@@ -64,8 +63,8 @@ def filter_corpus(
         threshold = 0.0
     opened = Model(model, lowercase=lowercase)
     general = None if against is None else Model(against, lowercase=lowercase)
-    penalty = UNKNOWN_PENALTY if unknown_penalty is None else unknown_penalty
-    scorer = Filter(opened, general, penalty, threads, unigram_weight)
+    flat = {} if unknown_penalty is None else {"unknown_penalty": unknown_penalty}
+    scorer = Filter(opened, general, threads=threads, unigram_weight=unigram_weight, **flat)
     output = Output(read_sources(texts, reading), scorer.key if annotate else None)
     scored = jobs.score_records(scorer, shared.advised_records(opened, output.records()))
     if threshold is not None or keep is not None:

@@ -11,7 +11,6 @@ import click
 
 from fofe.errors import check
 from fofe.scoring.model import Model
-from fofe.scoring.tally import UNKNOWN_PENALTY
 from fofe.text.advice import advise_on_scoring
 from fofe.text.reader import Reading, Record
 
@@ -99,7 +98,7 @@ drop_punctuation = flag("--drop-punctuation", help="Keep only words and numbers.
 unknown_penalty = click.option(
     "--unknown-penalty",
     type=float,
-    help=f"Extra log10 cost of an unknown word. Default: {UNKNOWN_PENALTY:g}.",
+    help="A flat log10 cost for each unknown word. Default: what its spelling costs.",
 )
 
 _DECODING = (
