@@ -54,12 +54,17 @@ def upper(text: str, turkic: bool) -> str:
     return (text.replace("i", "İ") if turkic else text).upper()
 
 
+def plain(text: str) -> str:
+    """With one shape for each of the apostrophe, the hyphen and Romanian's comma below."""
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
 def fold(text: str, turkic: bool) -> str:
     """The same for texts that differ only in case, Unicode form or the shape of a mark."""
     if text.isascii() and not turkic:
         return text.lower()
     folded = lower(unicodedata.normalize("NFKC", text), turkic).casefold()
-    return unicodedata.normalize("NFC", folded.replace("i\u0307", "i")).translate(_PLAIN)
+    return plain(unicodedata.normalize("NFC", folded.replace("i\u0307", "i")))
 
 
 def _is_optional(char: str) -> bool:
