@@ -1,13 +1,11 @@
-"""Lexicon CTC decoding: python decode_flashlight.py MODEL EMISSIONS.npy LABELS.json"""
+"""Lexicon CTC decoding: python decode_flashlight.py MODEL EMISSIONS.npy LABELS"""
 
-import json
 import sys
-from pathlib import Path
 
 import numpy as np
 
 from fofe.adapters.flashlight import build_decoder
 
-model, emissions, labels = sys.argv[1:]
-decoder = build_decoder(json.loads(Path(labels).read_bytes()), model, blank=0)
+model, emissions, labels = sys.argv[1:]  # the labels may be vocab.json or tokens.txt
+decoder = build_decoder(labels, model)
 print(decoder.decode(np.load(emissions)))

@@ -1,13 +1,11 @@
-"""CTC beam search: python decode_pyctcdecode.py MODEL EMISSIONS.npy LABELS.json"""
+"""CTC beam search: python decode_pyctcdecode.py MODEL EMISSIONS.npy LABELS"""
 
-import json
 import sys
-from pathlib import Path
 
 import numpy as np
 
 from fofe.adapters.pyctcdecode import build_decoder
 
-model, emissions, labels = sys.argv[1:]
-decoder = build_decoder(json.loads(Path(labels).read_bytes()), model, alpha=0.5, beta=1.5)
+model, emissions, labels = sys.argv[1:]  # the labels may be vocab.json or tokens.txt
+decoder = build_decoder(labels, model, alpha=0.5, beta=1.5)
 print(decoder.decode(np.load(emissions)))

@@ -16,7 +16,7 @@ from fofe.engine.contract import engine_names
 RECORD = json.loads((HERE / "v1.json").read_text())
 PICKLES = pickle.loads((HERE / "v1.pickles").read_bytes())
 # None now stands for the cost of a word's spelling, and a blank is found among the labels.
-CORRECTED_DEFAULTS = {"unknown_penalty", "blank"}
+CORRECTED_DEFAULTS = {"unknown_penalty", "unk_score_offset", "blank"}
 
 
 @pytest.mark.parametrize("place", RECORD["names"])

@@ -10,11 +10,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import compress, groupby
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.engine.contract import NO_CONTEXT
+from fofe.engine.contract import NO_CONTEXT, Ids
 from fofe.errors import check
 from fofe.scoring.lexer import Lexer
 from fofe.scoring.stepper import Stepper
@@ -44,6 +45,14 @@ _LONGEST_WORD = 16  # characters, of a word that is looked for in unspaced text
 _MOST_REMEMBERED = 1 << 17  # words
 _NO_EFFECT, _POOR = 0.01, 0.5  # shares of the vocabulary that the labels spell
 _FEW_WORDS = 20  # that a model knows none of so few may be chance
+
+
+class _Match(NamedTuple):
+    share: float
+    has_effect: bool
+    is_poor: bool
+    message: str
+    remedy: str
 
 
 class Orthography:
@@ -85,6 +94,9 @@ class Orthography:
         vocabulary = self._lexer.vocabulary
         order = np.argsort(-self._unigram, kind="stable")
         ids = order[order > END_ID].tolist()
+        tokenizer, every = self._lexer.tokenizer, " ".join(vocabulary)
+        if tokenizer.lowercase and tokenizer.lower(every) != every:  # it was not trained so
+            ids = [i for i in ids if tokenizer.lower(vocabulary[i]) == vocabulary[i]]
         if self._lexer.whole_words:
             return ids, [vocabulary[i] for i in ids]
         ids = [i for i in ids if vocabulary[i].strip(SPACE)]
@@ -174,6 +186,17 @@ class Orthography:
             words = self._rejoined(words)
         return " ".join(filter(None, map(self._word, words)))
 
+    def ids(self, word: str, opens_sentence: bool) -> Ids:
+        """The tokens that a word of the recogniser's adds to a sentence: one, several, or none."""
+        text = self.to_model(word)
+        if not text or (self._is_unspaced(text[0]) and not self._spaces_characters):
+            return self._lexer.ids(text)
+        return self._lexer.word_ids(text, opens_sentence)
+
+    def key(self, word: str) -> str:
+        """Alike for a word in either spelling. The key of its beginning begins its key."""
+        return unicodedata.normalize("NFD", fold(word, self._turkic))
+
     def _rejoined(self, words: list[str]) -> list[str]:
         """A space within unspaced text is one segmenter's opinion, and the model has its own."""
         joined = words[:1]
@@ -218,7 +241,8 @@ class Orthography:
         marks = set(filter(is_punctuation, self._theirs.chars)) - set(APOSTROPHES + HYPHENS)
         return bool(marks) or self._ours.chars.isdisjoint(APOSTROPHES)
 
-    def _is_mark(self, char: str) -> bool:
+    def is_mark(self, char: str) -> bool:
+        """Whether it is punctuation that stands outside the recogniser's words, or between them."""
         return is_punctuation(char) and (self._quotes or char not in APOSTROPHES)
 
     def _as_words(self, word: str) -> list[str]:
@@ -238,12 +262,12 @@ class Orthography:
         if len(runs := unspaced_runs(word)) > 1:
             readers = self._as_word, self._segmented
             return [w for at, run in enumerate(runs) if run for w in readers[at % 2](run)]
-        runs = ["".join(run) for _, run in groupby(word, self._is_mark)]
-        if all(map(self._is_mark, word)):
+        runs = ["".join(run) for _, run in groupby(word, self.is_mark)]
+        if all(map(self.is_mark, word)):
             return [known for mark in word for known in self._known(mark)]
-        if self._is_mark(word[0]):
+        if self.is_mark(word[0]):
             return self._as_word(runs[0]) + self._as_word(word[len(runs[0]) :])
-        if self._is_mark(word[-1]):
+        if self.is_mark(word[-1]):
             return self._as_word(word[: -len(runs[-1])]) + self._as_word(runs[-1])
         for reading in self._readings(word):
             if known := self._known(*reading):
@@ -329,14 +353,25 @@ class Orthography:
 
     # Whether the two suit each other
 
-    def report(self) -> float:
+    def report(self, refuse: bool = True) -> float:
         """Log the share of words that the two have in common, and return it.
 
-        Refuses if the model could have no effect.
+        If the model could have no effect, that is an error, or without `refuse` a warning.
         """
-        return self._report_on_labels(self._labels) if self._labels else self._report_on_text()
+        match = self._match_of_labels() if self._labels else self._match_of_text()
+        check(
+            match.has_effect or not refuse,
+            f"{match.message}, so it could have no effect. {match.remedy}",
+        )
+        if match.is_poor:
+            log.warning("%s. %s", match.message, match.remedy)
+        else:
+            log.info("%s", match.message)
+        if self._labels and self._lexer.whole_words and not any(self._labels.opens):
+            log.warning("no label parts words, so each output is one word. Name the word gap.")
+        return match.share
 
-    def _report_on_labels(self, labels: Labels) -> float:
+    def _match_of_labels(self) -> _Match:
         ids, texts = self._ranked
         whole = self._lexer.whole_words
         written = self._vocabulary[1]
@@ -351,16 +386,10 @@ class Orthography:
         )
         lacking = ", ".join(list(compress(texts, counted & ~written))[:3])
         remedy = f"They cannot spell {lacking}. Train it on text in the recogniser's script."
-        check(max(share, of_text) >= _NO_EFFECT, f"{message}, so it could have no effect. {remedy}")
-        if max(share, of_text) < _POOR:
-            log.warning("%s. %s", message, remedy)
-        else:
-            log.info("%s", message)
-        if whole and not any(labels.opens):
-            log.warning("no label parts words, so each output is one word. Name the word gap.")
-        return share
+        most = max(share, of_text)
+        return _Match(share, most >= _NO_EFFECT, most < _POOR, message, remedy)
 
-    def _report_on_text(self) -> float:
+    def _match_of_text(self) -> _Match:
         known = total = 0
         for word, count in self._sample.items():
             ids = self._lexer.ids(self._word(word))
@@ -375,12 +404,5 @@ class Orthography:
         message = f"the model knows {share:.1%} of the recogniser's {unit}"
         examples = ", ".join(word for word, _ in self._sample.most_common(3))
         remedy = f"Train it on text like the recogniser's, which has {examples}."
-        check(
-            share >= _NO_EFFECT or (total < _FEW_WORDS and not foreign),
-            f"{message}, so it could have no effect. {remedy}",
-        )
-        if share < _POOR:
-            log.warning("%s. %s", message, remedy)
-        else:
-            log.info("%s", message)
-        return share
+        has_effect = share >= _NO_EFFECT or (total < _FEW_WORDS and not foreign)
+        return _Match(share, has_effect, share < _POOR, message, remedy)

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, islice, product
 from pathlib import Path
 from typing import Any
 
@@ -32,10 +32,6 @@ _BLANKS = [
 ]
 _NUMBERED = re.compile(r"(.*?)[ \t]+(\d+)\s*")
 _LOOKS_LIKE_JSON = re.compile(r'\s*[\[{]\s*"[^"\n]*"\s*[,:]')
-
-
-class NoBlankError(InputError):
-    """No label is named as a blank is."""
 
 
 def _in_order(pairs: Sequence[tuple[Any, Any]], where: str) -> list[Any]:
@@ -66,8 +62,14 @@ def _from_lines(lines: list[str], where: str) -> list[str]:
         while names and re.fullmatch(r"#\d+", names[-1]):  # k2's symbols for its graphs
             names.pop()
         return names
-    while lines and not lines[-1]:
+    # Last spaces are a label only if nothing else parts words, or if they are exactly one space.
+    parted = any(line.strip() == "|" or line.startswith((SPACE, "##")) for line in lines)
+    while lines and not (lines[-1].strip() if parted and lines[-1] != " " else lines[-1]):
         lines.pop()
+    if parted and lines[-1] == " ":
+        log.warning(
+            "%s: the last line is a space, and is read as a label. If wrong, remove it.", where
+        )
     names = [line.strip(" \t") or line[:1] for line in lines]
     for number, name in enumerate(names, 1):
         check(
@@ -82,14 +84,22 @@ def _from_lines(lines: list[str], where: str) -> list[str]:
     return names
 
 
+def _whole_if_it_is(number: str) -> float:
+    return int(float(number)) if float(number).is_integer() else float(number)
+
+
 def _from_file(path: StrPath) -> Any:
     if not os.path.exists(path) or os.path.isdir(path):
         raise FileError(f"cannot read {path}: there is no such file. Give the file of labels.")
-    text = "".join(read_blocks(Path(path))).lstrip("\ufeff")
+    try:
+        text = "".join(read_blocks(Path(path))).lstrip("\ufeff")
+    except InputError as error:  # its remedy is an option that labels do not have
+        raise InputError(f"{str(error).rpartition('. ')[0]}. Save the labels as UTF-8.") from None
+    check(text.strip(), f"{path} is empty. Give the recogniser's labels.")
     if not (_LOOKS_LIKE_JSON.match(text) or ".json" in Path(path).suffixes):
         return _from_lines(split_lines(text), str(path))
     try:
-        return json.loads(text)
+        return json.loads(text, parse_float=_whole_if_it_is)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not JSON ({error}). Mend that place.") from None
 
@@ -140,7 +150,7 @@ def _index(names: Sequence[str], given: Any, what: str) -> int:
     return index % len(names)
 
 
-def _find_blank(names: Sequence[str], gap: int | None) -> int:
+def _find_blank(names: Sequence[str], gap: int | None) -> int | None:
     for pattern in _BLANKS:
         found = [index for index, name in enumerate(names) if pattern.fullmatch(name)]
         check(
@@ -157,10 +167,7 @@ def _find_blank(names: Sequence[str], gap: int | None) -> int:
         if index != gap and name in (("_",) if index else ("_", "-", "∅")):
             log.info("the label '%s' is taken for the blank", name)
             return index
-    raise NoBlankError(
-        "no label is named as a blank is. Name it, or its index, as `blank`; "
-        f"if it is a last column that the labels leave out, its index is {len(names)}."
-    )
+    return None
 
 
 def _gaps(names: Sequence[str], blank: int, gap: int | None, has_pieces: bool) -> set[int]:
@@ -209,11 +216,14 @@ class Labels:
         source: "LabelSource | Labels",
         blank: int | str | None = None,
         gap: int | str | None = None,
+        *,
+        or_last: bool = False,
     ) -> "Labels":
         """From a list, a mapping from label to index, or a file: JSON, or a label a line.
 
         `blank` and `gap` are each a label or an index, and by default are found by their names.
-        A `blank` one past the end is a last column that the source leaves out.
+        A `blank` one past the end is a last column that the source leaves out; with `or_last`,
+        so is a blank that cannot be found.
         """
         if isinstance(source, Labels):
             if blank is None and gap is None:
@@ -222,10 +232,17 @@ class Labels:
         else:
             names, its_blank, its_gap = _load(source)
         blank, gap = its_blank if blank is None else blank, its_gap if gap is None else gap
+        gap = None if gap is None else _index(names, gap, "word gap")
+        if blank is None and (blank := _find_blank(names, gap)) is None:
+            check(
+                or_last,
+                "no label is named as a blank is. Name it, or its index, as `blank`; "
+                f"if it is a last column that the labels leave out, its index is {len(names)}.",
+            )
+            blank = len(names)
         if blank not in names and str(blank) == str(len(names)):
             names.append("")
-        gap = None if gap is None else _index(names, gap, "word gap")
-        blank = _find_blank(names, gap) if blank is None else _index(names, blank, "blank")
+        blank = _index(names, blank, "blank")
         check(blank != gap, "the blank and the word gap are one label. Name another for either.")
         foreign = [name for name in names if re.fullmatch(r"Ġ[a-z]{2,}|\w+(@@|</w>)", name)]
         check(
@@ -258,6 +275,11 @@ class Labels:
         """The first of `gaps` that is no word piece, if there is one."""
         return next((i for i in self.gaps if not self.names[i].startswith(SPACE)), None)
 
+    @property
+    def has_pieces(self) -> bool:
+        """Whether some label both opens a spaced word and writes a part of it."""
+        return any(spaced and text for spaced, text in zip(self.spaced, self.texts, strict=True))
+
     def text(self, path: Iterable[int]) -> str:
         """What a label for each frame reads as, once repeats are merged."""
         written = (" " * self.spaced[label] + self.texts[label] for label, _ in groupby(path))
@@ -278,6 +300,10 @@ class Labels:
     def spellings(self, word: str, most: int = 1) -> list[tuple[int, ...]]:
         """Up to `most` runs of labels whose texts make up the word, the shortest first."""
         first, later, longest = self._by_text
+        if longest == 1 and word:
+            return list(
+                islice(product(first.get(word[0], ()), *(later.get(c, ()) for c in word[1:])), most)
+            )
         tails: list[list[tuple[int, ...]]] = [[] for _ in word] + [[()]]
         for start in reversed(range(len(word))):
             found = [
