@@ -1,23 +1,50 @@
 """`fofe filter` as a step of a datatrove pipeline."""
 
 import os
+import re
+import shutil
+import tempfile
 from functools import cached_property
 from typing import Any
 
-from fofe.errors import require
+from fofe.errors import FileError, require
 from fofe.files import StrPath
 from fofe.filtering.filter import Filter
+from fofe.scoring.model import Model
 from fofe.scoring.tally import UNKNOWN_PENALTY
 
 __all__ = ["FofeFilter"]
 
 _Base: Any = require("datatrove.pipeline.filters.base_filter", "datatrove").BaseFilter
+_fsspec: Any = require("fsspec", "datatrove")
+
+_WORD = re.compile(r"\S+")
+
+
+def _address(path: StrPath) -> str:
+    """The same place for a worker with another working folder."""
+    return os.fspath(path) if "://" in os.fspath(path) else os.path.abspath(path)
+
+
+def _open(address: str) -> Model:
+    if "://" not in address:
+        return Model(address)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        copy = os.path.join(folder, os.path.basename(address) or "model")
+        try:
+            with _fsspec.open(address) as source, open(copy, "wb") as target:
+                shutil.copyfileobj(source, target)
+        except (OSError, ValueError, ImportError) as error:
+            cause = "there is no such file" if isinstance(error, FileNotFoundError) else error
+            raise FileError(f"cannot read {address}: {cause}. Check the address.") from None
+        return Model(copy)
 
 
 class FofeFilter(_Base):
     """Puts each document's `fofe.Filter` score in its metadata, and drops those above `threshold`.
 
-    With no threshold, it only annotates. Each worker opens the models when it first needs them.
+    With no threshold, it only annotates. Either way, a document with no tokens is dropped. A model
+    is a path or an fsspec address, such as s3://..., which each worker opens on first use.
     """
 
     name = "FOFE"
@@ -35,19 +62,27 @@ class FofeFilter(_Base):
         batch_size: int = 256,
     ) -> None:
         super().__init__(exclusion_writer, batch_size)
-        self.model, self.against = os.path.abspath(model), against and os.path.abspath(against)
+        self.model, self.against = _address(model), _address(against) if against else None
         self.threshold, self.unknown_penalty = threshold, unknown_penalty
         self.unigram_weight, self.split_sentences = unigram_weight, split_sentences
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_opened"}
+
     @cached_property
-    def _filter(self) -> Filter:
-        return Filter(self.model, self.against, self.unknown_penalty, 1, self.unigram_weight)
+    def _opened(self) -> tuple[Model, Filter]:
+        model, against = _open(self.model), _open(self.against) if self.against else None
+        return model, Filter(model, against, self.unknown_penalty, 1, self.unigram_weight)
 
     def filter_batch(self, batch: list[Any]) -> list[bool]:
-        scores = self._filter.scores([document.text for document in batch], self.split_sentences)
+        model, scorer = self._opened
+        scores = scorer.scores([document.text for document in batch], self.split_sentences)
+        kept = []
         for document, score in zip(batch, scores, strict=True):
-            document.metadata[self._filter.key] = score
-        return [self.threshold is None or score <= self.threshold for score in scores]
+            if filled := any(model.lexer.tokens(word[0]) for word in _WORD.finditer(document.text)):
+                document.metadata[scorer.key] = score
+            kept.append(filled and (self.threshold is None or score <= self.threshold))
+        return kept
 
     def filter(self, doc: Any) -> bool:
         return self.filter_batch([doc])[0]
