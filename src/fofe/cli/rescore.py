@@ -30,15 +30,20 @@ def _write(path: str | None, lines: list[str]) -> None:
 @click.command()
 @shared.model
 @click.argument("nbest", default="-")
-@click.option("--refs", metavar="FILE", help="Lines of `id words`: tune, and print the WER.")
+@click.option("--refs", metavar="FILE", help="Lines of `id words`, or .trn: tune, print errors.")
 @click.option("--weights", metavar="FILE", help="Use these saved weights; do not tune.")
 @click.option("--save-weights", metavar="FILE", help="Save the weights as JSON.")
 @click.option("--lm-weight", type=float, help="Of the natural-log probability. Default: 0.3.")
 @click.option("--word-bonus", type=float, help="Added for each word. Default: 0.")
-@shared.unknown_penalty
+@click.option(
+    "--unknown-penalty",
+    type=float,
+    help="A flat log10 cost for an unknown word, not its spelling's.",
+)
+@click.option("--spelling-weight", type=float, help="Of unknown words' spelling cost. Default: 1.")
 @click.option("--unigram-weight", type=float, help="Discounts word frequency. Default: 0.")
 @click.option("-o", "--output", metavar="FILE", help="Write the best hypotheses here.")
-@click.option("--format", help="tsv, jsonl, kaldi or espnet; kaldi is never guessed.")
+@click.option("--format", help="tsv, csv, jsonl, moses, kaldi or espnet; kaldi is never guessed.")
 @click.option("--ac-cost", metavar="FILE", help="Kaldi's acoustic costs.")
 @click.option("--lm-cost", metavar="FILE", help="Kaldi's graph and LM costs.")
 @click.option("--acoustic-scale", default=1 / 12, help="Of --ac-cost. Default: 1/12.")
@@ -67,19 +72,24 @@ def rescore(
 ) -> None:
     """Re-rank n-best lists, and print `id words` for the best of each.
 
-    NBEST is TSV (id, rank, score, words), JSON Lines, a Kaldi archive or an ESPnet folder.
-    With --refs it prints the word error rate instead, and tunes the weights unless some are given.
+    NBEST is TSV or CSV (id, rank, score, words), JSON Lines, Vosk's results, a Moses list, a Kaldi
+    archive or an ESPnet folder. Its letter case and punctuation need not be the model's.
+    With --refs it prints the error rate instead, by word or for unspaced text by character, and
+    tunes the weights unless some are given.
     A Kaldi archive with no costs beside it cannot be ranked, and gives the model's costs.
     """
     from fofe.rescoring.nbest import group, read_entries, read_references
     from fofe.rescoring.rescore import Candidates, RescoringWeights
+    from fofe.scoring.orthography import Orthography
 
     inputs = [Path(path) for path in (model, nbest, refs, ac_cost, lm_cost, mixing.mix) if path]
     for path in (save_weights, output, costs):
         if path and path != "-":
             check_writable(path, inputs)
     given = {name: value for name, value in given.items() if value is not None}
-    chosen = replace(RescoringWeights.load(weights) if weights else RescoringWeights(), **given)
+    chosen = RescoringWeights.load(weights) if weights else RescoringWeights()
+    flat: dict[str, Any] = {"spelling_weight": None} if "unknown_penalty" in given else {}
+    chosen = replace(chosen, **flat | given)
     check(
         mixing.mix or chosen.mix_weight is None,
         f"{weights} was tuned with an n-gram model. Pass it with --mix.",
@@ -93,12 +103,12 @@ def rescore(
     lists = group(entries)
     references = None if refs is None else read_references(refs, lists, reading)
     opened = Model(model, lowercase=lowercase)
-    list(shared.advised(opened, [[entry.hypothesis.text for entry in entries[:500]]]))
     weighted = mixing.mix_weight is not None or mixing.mix_tune is not None
     mixing = mixing if weighted else mixing._replace(mix_weight=chosen.mix_weight)
     scorer = mixing.scorer(opened, reading)
     if tuning and references and not weighted and not isinstance(scorer, Model):
-        scorer = scorer.tuned(iter(references.values()))
+        orthography = Orthography.of_text(opened.lexer, references.values(), opened.stepper)
+        scorer = scorer.tuned(map(orthography.to_model, references.values()))
     candidates = Candidates(
         scorer, {name: [entry.hypothesis for entry in ranked] for name, ranked in lists.items()}
     )
@@ -108,17 +118,20 @@ def rescore(
         chosen = candidates.tune(errors) if tuning else chosen
         report = candidates.error_rates(errors, chosen)
         settings = {name: value for name, value in asdict(chosen).items() if value is not None}
-        rates = [f"WER {name[4:]:11} {value:.2f}" for name, value in report.items()]
+        comparison = candidates.comparison(references)
+        rates = [f"{comparison.name} {name[4:]:11} {value:.2f}" for name, value in report.items()]
         lines = rates + [
             f"{name.replace('_', ' '):15} {value:g}" for name, value in settings.items()
         ]
-        _write(None, [json.dumps(report | settings)] if as_json else lines)
+        how = {"unit": comparison.unit, "compared": str(comparison)}
+        as_object = json.dumps(report | settings | how, ensure_ascii=False)
+        _write(None, [as_object] if as_json else lines)
     if save_weights:
         chosen.save(save_weights)
     unranked = format == "kaldi" and not archives and references is None
     if costs or unranked:
         ranked = (entry for each in lists.values() for entry in each)
-        cost = dict(zip(ranked, candidates.costs(chosen.unknown_penalty), strict=True))
+        cost = dict(zip(ranked, candidates.costs(chosen), strict=True))
         _write(
             costs or output,
             [f"{entry.utterance}-{entry.rank} {cost[entry]:.4f}" for entry in entries],
