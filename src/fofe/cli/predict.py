@@ -1,6 +1,7 @@
 """fofe suggest and fofe generate."""
 
 import json
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,7 +12,11 @@ import numpy as np
 
 from fofe.cli import options as shared
 from fofe.scoring.model import Model
+from fofe.scoring.predict import split_typed
 from fofe.text.reader import is_blank, read_lines
+
+# What would steer a terminal, or reorder its line. Joiners are a part of ordinary spelling.
+_UNSAFE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def _typed_lines() -> Iterator[str]:
@@ -54,7 +59,7 @@ def suggest(
         list(shared.advised(opened, [[line]]))
         words, typed = line, prefix
         if line.endswith("*"):
-            words, _, typed = line[:-1].rpartition(" ")
+            words, typed = split_typed(opened.lexer, line[:-1])
         found = opened.suggest("\n".join([*earlier, words]), k, typed)
         if as_json:
             print(
@@ -63,7 +68,7 @@ def suggest(
             )
         else:
             rows = "".join(
-                f"{word if word.isprintable() else repr(word)}\t{score:.4f}\n"
+                f"{repr(word) if _UNSAFE.search(word) else word}\t{score:.4f}\n"
                 for word, score in found
             )
             print(rows, end="" if given else "\n", flush=True)

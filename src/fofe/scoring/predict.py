@@ -2,6 +2,7 @@
 
 import heapq
 import re
+import unicodedata
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,9 @@ from numpy.typing import NDArray
 
 from fofe.errors import check
 from fofe.scoring.lexer import Lexer
+from fofe.scoring.orthography import Orthography
 from fofe.scoring.stepper import Stepper
+from fofe.text.alphabet import has_unspaced
 from fofe.text.segments import is_unspaced
 from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID
 
@@ -24,9 +27,41 @@ def _best(log10_probs: NDArray[np.float32], allowed: NDArray[np.bool_], k: int) 
     return list(ids[np.argsort(-log10_probs[ids], kind="stable")].tolist())
 
 
+def _is_attached(char: str) -> bool:
+    """A vowel sign, an accent or a joiner, which belongs to the character before it."""
+    return unicodedata.category(char)[0] == "M" or char in "\u200c\u200d"
+
+
 def _is_letter(char: str) -> bool:
     """Whether it continues a word. An ideograph or a punctuation mark stands alone."""
-    return (char.isalnum() or char == "'") and not is_unspaced(char)
+    return _is_attached(char) or ((char.isalnum() or char in "'’") and not is_unspaced(char))
+
+
+def _comparable(text: str) -> str:
+    """A sigma is final only once its word has ended, and keyboards differ on the apostrophe."""
+    return text.replace("ς", "σ").replace("’", "'")
+
+
+def split_typed(lexer: Lexer, line: str) -> tuple[str, str]:
+    """A line that is being typed, as a context and the beginning of its last word."""
+    last = "" if line[-1:].isspace() else "".join(line.split()[-1:])
+    before = line[: len(line) - len(last)]
+    if not lexer.whole_words:
+        # A Chinese character is a word, so it is finished as soon as it is typed.
+        cut = max((at + 1 for at, char in enumerate(last) if is_unspaced(char)), default=0)
+        return before + last[:cut], last[cut:]
+    words = "\n" + _comparable("\n".join(lexer.vocabulary))
+    unspaced, parts_words = has_unspaced(last), lexer.tokenizer.kind == "words"
+    for cut in range(len(last) + unspaced):
+        if cut and not (unspaced or (parts_words and not _is_letter(last[cut - 1]))):
+            continue
+        beginning = "\n" + re.escape(_comparable(lexer.tokenizer.normalize(last[cut:])))
+        if re.search(beginning + "." * unspaced, words):
+            finished = before + last[:cut]
+            if unspaced:
+                finished = Orthography.of_text(lexer, lexer.vocabulary).to_model(finished)
+            return finished, last[cut:]
+    return before, last
 
 
 class Predictor:
@@ -43,16 +78,22 @@ class Predictor:
 
     def suggest(self, state: bytes, context: str, k: int, prefix: str) -> list[tuple[str, float]]:
         check(k >= 1, f"the number of suggestions must be 1 or more; got {k}")
-        prefix = self._tokenizer.normalize(prefix)
+        prefix = _comparable(self._tokenizer.normalize(prefix))
         if self._tokenizer.kind in ("chars", "subword"):
             return self._search(state, context.rstrip(" \t")[-1:].strip(), k, prefix)
         allowed = self._words
         if prefix:
-            allowed = allowed & np.array([word.startswith(prefix) for word in self._vocabulary])
+            allowed = allowed & np.array([word.startswith(prefix) for word in self._comparable])
         log10_probs = self._stepper.distribution(state)
         return [
             (self._vocabulary[i], float(log10_probs[i])) for i in _best(log10_probs, allowed, k)
         ]
+
+    @cached_property
+    def _comparable(self) -> list[str]:
+        """Each token's text, as a prefix is held against it."""
+        marked = SPACE if self._tokenizer.kind in ("chars", "subword") else ""
+        return [_comparable(token.lstrip(marked)) for token in self._vocabulary]
 
     @cached_property
     def _pieces(self) -> tuple[list[str], NDArray[np.bool_], NDArray[np.bool_]]:
@@ -83,7 +124,7 @@ class Predictor:
                 heapq.heappush(frontier, (cost - float(np.log10(ending)), word, True, b"", 0))
             allowed = opening if token < 0 else going_on
             if rest := prefix[len(word) :]:
-                fits = [text.startswith(rest) or rest.startswith(text) for text in texts]
+                fits = [text.startswith(rest) or rest.startswith(text) for text in self._comparable]
                 allowed = (
                     allowed | opening if word and not _is_letter(word[-1]) else allowed
                 ) & np.array(fits)

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import chain, pairwise
+from typing import Any
 
 from fofe.text.segments import is_unspaced
 
@@ -11,6 +13,7 @@ _PARAGRAPH_LINES = 500  # prose with no paragraph breaks is split this often, to
 
 _OPEN = "\"'“‘„«»(\\[¿¡_"
 _END = re.compile(rf"[.!?…][\"'”’“»«)\]_]*(?= +[{_OPEN}]*(?:[-–—] )?(\w))|[。！？]+[”’」』）]*")
+_BEYOND_LATIN = re.compile("[^\0-\u036f\u2000-\u203b]")  # and its punctuation
 _LAST_WORD = re.compile(r"[^\W_]+$")
 _ABBREVIATIONS = frozenset(
     (
@@ -20,7 +23,39 @@ _ABBREVIATIONS = frozenset(
 )
 
 
+@cache
+def _other_ends() -> Any:
+    """Sentence ends that `_END` lacks, by Unicode's sentence-break properties (UAX 29)."""
+    import regex
+
+    # Burmese ၊ has the property, but serves as a comma. ។ល។ is Khmer's "etc."
+    terminal = r"[\p{SB=STerm}--[!?。！？၊]]"
+    close = r"[\p{Pe}\p{Pf}\p{Cf}\"']*+"
+    ends = (
+        rf"។ល។(*SKIP)(*FAIL)|{terminal}++(?: ?\d+ ?[।॥])?[!?]*+{close}(?! ?[\p{{SB=SContinue}}.])",
+        # Greek's question mark and Armenian's full stop, as keyboards write them.
+        rf"(?<=\p{{Greek}}{{2}}\p{{M}}*)[;\u037e]{close}(?= +\W*\p{{Lu}})",
+        rf"(?<=\p{{Armenian}}):{close}(?= +\W*\p{{Lu}})",
+        # Full stops after a word of a script with no capitals, where none can show what follows.
+        rf"(?<=\p{{SB=OLetter}})．{close}",
+        rf"(?<=(?:\p{{SB=OLetter}}\p{{M}}*){{2}})\.{close}(?= +\W*\p{{SB=OLetter}})",
+    )
+    return regex.compile("(?V1)" + "|".join(ends))
+
+
+def _split_any_script(text: str) -> list[str]:
+    sentences = split_paragraph(text)
+    if not _BEYOND_LATIN.search(text):
+        return sentences
+    parts: list[str] = []
+    for sentence in sentences:
+        cuts = [0, *(end.end() for end in _other_ends().finditer(sentence)), len(sentence)]
+        parts += filter(None, (sentence[start:end].strip() for start, end in pairwise(cuts)))
+    return parts
+
+
 def split_paragraph(text: str) -> list[str]:
+    """At the marks of English and Chinese alone. The paper's corpora are defined by this."""
     sentences, start = [], 0
     for end in _END.finditer(text):
         if following := end[1]:
@@ -42,7 +77,7 @@ def split_paragraph(text: str) -> list[str]:
 def _ends_paragraph(previous: str, line: str, following: str) -> bool:
     if not following:
         return True
-    if following[0].islower():
+    if following[0].islower() and not "ა" <= following[0] <= "ჿ":  # Georgian opens with no capital
         return False
     if len(line) > _WIDEST_WRAP or len(following) > _WIDEST_WRAP:
         return True
@@ -66,11 +101,11 @@ def split_sentences(lines: Iterable[str]) -> Iterator[str]:
             parts.append(" ")
         parts.append(line)
         if _ends_paragraph(previous, line, following):
-            yield from split_paragraph("".join(parts))
+            yield from _split_any_script("".join(parts))
             parts, previous = [], ""
             continue
         previous = line
         if len(parts) > _PARAGRAPH_LINES:
-            sentences = split_paragraph("".join(parts))
+            sentences = _split_any_script("".join(parts))
             parts = [sentences.pop()] if len(sentences) > 1 else []
             yield from sentences
