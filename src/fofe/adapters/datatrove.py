@@ -11,7 +11,6 @@ from fofe.errors import FileError, require
 from fofe.files import StrPath
 from fofe.filtering.filter import Filter
 from fofe.scoring.model import Model
-from fofe.scoring.tally import UNKNOWN_PENALTY
 
 __all__ = ["FofeFilter"]
 
@@ -55,7 +54,7 @@ class FofeFilter(_Base):
         threshold: float | None = None,
         *,
         against: StrPath | None = None,
-        unknown_penalty: float = UNKNOWN_PENALTY,
+        unknown_penalty: float | None = None,
         unigram_weight: float = 0.0,
         split_sentences: bool = False,
         exclusion_writer: Any = None,
@@ -72,7 +71,8 @@ class FofeFilter(_Base):
     @cached_property
     def _opened(self) -> tuple[Model, Filter]:
         model, against = _open(self.model), _open(self.against) if self.against else None
-        return model, Filter(model, against, self.unknown_penalty, 1, self.unigram_weight)
+        given = {} if self.unknown_penalty is None else {"unknown_penalty": self.unknown_penalty}
+        return model, Filter(model, against, threads=1, unigram_weight=self.unigram_weight, **given)
 
     def filter_batch(self, batch: list[Any]) -> list[bool]:
         model, scorer = self._opened
