@@ -11,8 +11,6 @@ macro(skip_extension reason)
   return()
 endmacro()
 
-option(FOFE_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
-
 include(CheckLanguage)
 check_language(CXX)
 if(NOT CMAKE_CXX_COMPILER)
@@ -27,40 +25,10 @@ if(NOT Python_Development.Module_FOUND)
   skip_extension("no Python headers")
 endif()
 find_package(nanobind CONFIG REQUIRED)
-find_package(Threads REQUIRED)
 
-set(CMAKE_CXX_STANDARD 17)
-set(CMAKE_POSITION_INDEPENDENT_CODE ON)
-set(CMAKE_CXX_VISIBILITY_PRESET hidden)
-# Only the multiply-adds that the source fuses may be fused, or processors would round differently.
-add_compile_options(-ffp-contract=off -fno-math-errno)
-if(FOFE_SANITIZE)
-  add_compile_options(-O1 -fsanitize=address,undefined -fno-sanitize-recover=all)
-  add_link_options(-fsanitize=address,undefined)
-endif()
-
-nanobind_add_module(_native NOMINSIZE csrc/bindings.cpp csrc/network.cpp
-                    csrc/kernels/choose.cpp csrc/kernels/portable.cpp)
-target_link_libraries(_native PRIVATE Threads::Threads)
-
-# Each instruction set is its own object, so the rest of the module runs on any processor.
-function(add_kernels name source)
-  add_library(${name} OBJECT csrc/kernels/${source})
-  target_compile_options(${name} PRIVATE ${ARGN})
-  target_link_libraries(_native PRIVATE ${name})
-endfunction()
-
-include(CheckCXXSymbolExists)
-check_cxx_symbol_exists(__x86_64__ "" FOFE_X86)
-check_cxx_symbol_exists(__aarch64__ "" FOFE_NEON)
-if(FOFE_X86)
-  target_compile_definitions(_native PRIVATE FOFE_X86)
-  add_kernels(avx2 avx2.cpp -mavx2 -mfma)
-  add_kernels(avx512 avx512.cpp -mavx512bw -mavx512dq -mavx512vl -mfma)
-  add_kernels(avx512vnni avx512.cpp -mavx512bw -mavx512dq -mavx512vl -mfma -mavx512vnni)
-elseif(FOFE_NEON)
-  target_compile_definitions(_native PRIVATE FOFE_NEON)
-  add_kernels(neon neon.cpp -march=armv8.2-a+dotprod)
-endif()
+add_subdirectory(csrc)
+file(GLOB door CONFIGURE_DEPENDS csrc/python/*.cpp)
+nanobind_add_module(_native NOMINSIZE ${door})
+target_link_libraries(_native PRIVATE fofe_engine)
 
 install(TARGETS _native LIBRARY DESTINATION fofe)

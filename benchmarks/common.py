@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fofe.engine.contract import usable_cores
+from fofe.engine.extension import usable_cores
 from fofe.paper.render import markdown_table
 from fofe.paper.runner import processor
 

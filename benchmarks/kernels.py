@@ -15,12 +15,12 @@ from statistics import median
 import numpy as np
 import torch
 from common import print_machine, print_table
+from fofe.engine.packing import pack
 
 import fofe
 from fofe.corpus.batches import Batches
 from fofe.corpus.store import prepare
-from fofe.engine.contract import native
-from fofe.engine.packing import pack
+from fofe.engine.extension import native
 from fofe.modelfile.stored import StoredModel
 from fofe.network.weights import load_network
 

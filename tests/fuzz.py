@@ -11,10 +11,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from fofe.engine.packing import pack
 
 import fofe
-from fofe.engine.contract import engine_names, native
-from fofe.engine.packing import pack
+from fofe.engine.extension import engine_names, native
 from fofe.modelfile import container
 from fofe.modelfile.stored import StoredModel
 

@@ -1,7 +1,8 @@
 // The arithmetic that is compiled once per instruction set, and the choice among them.
 //
-// Every set does the same integer sums and the same roundings in the same order, so all agree.
-// Lengths are multiples of kPanel. No pointer needs to be aligned.
+// Every set does the same integer sums and the same roundings in the same order, so all agree, and
+// no row's result depends on the rows beside it. Lengths are multiples of kPanel. No pointer needs
+// to be aligned.
 #pragma once
 
 #include <cstddef>
@@ -10,56 +11,107 @@
 namespace fofe {
 
 constexpr size_t kPanel = 16;
+constexpr size_t kMaxRows = 64;  // of one call
 
 // Activations keep 7 bits: x86's pairwise multiply-add would saturate on 8, and NEON's is signed.
-constexpr float kActivationLevels = 127;
-
-// A quantised row is `n` bytes q, then the floats `scale` and `low`: x = scale * q + low.
+// A quantised row is `n` bytes q, and then two floats: x = scale * (q - zero) + shift.
+constexpr int kTopLevel = 127, kSignedZero = 64;
 constexpr size_t kRowTrailer = 16;
 
-// A panel is kPanel outputs: int8 weights as [depth / 4][kPanel][4], then three floats per output,
-// as [3][kPanel]: the weights' scale, the sum of the scaled weights, and the bias.
-constexpr size_t kPanelTrailer = 3 * kPanel * sizeof(float);
+// How the levels are laid over a row's values.
+enum class Range {
+  kSigned,    // around 0; zero is kSignedZero, and there is no shift
+  kUnsigned,  // from 0 up; zero is 0, and there is no shift
+  kFitted,    // from the lowest value to the highest; zero is kSignedZero
+};
 
-// What a block of tokens adds to the first layer.
-struct Inputs {
-  // Of each token: a quantised row per lag and factor. The tokens before the block come before [0].
+// A folded row is `n` bytes q and then the floats `scale` and `low`: x = scale * q + low.
+constexpr size_t kFoldedTrailer = 2 * sizeof(float);
+
+// Short sums. Without a dot-product instruction, adding in 16 bits saves a third of the work. The
+// depth is cut into spans, and in each an output has two sums: of inputs 0 and 1 of every four, and
+// of inputs 2 and 3. A sum starts at -zero * Σw, so it ends at Σ w * (q - zero), whose size is at
+// most 64 * Σ|w|. While Σ|w| <= kMostShortWeight that fits, and wrapping on the way is harmless.
+constexpr int kMostShortWeight = 32767 / kSignedZero;
+constexpr size_t kLongestSpan = 64, kMostSpans = 2;
+
+// A matrix, in panels of kPanel outputs.
+struct Panels {
+  const int8_t* weights;  // [panel][depth / 4][kPanel][4]
+  // [panel][term][kPanel], four bytes each: the scale, the bias, where each span's sums start, and
+  // if `shifted`, the sum of the scaled weights.
+  const uint8_t* terms;
+  size_t count, depth;
+  size_t spans;  // 0: one span, summed in 32 bits
+  bool shifted;  // whether the rows have a shift; never for a softmax
+};
+
+// One token's place in a pass. A sentence's tokens all read and write one state, in turn.
+struct Token {
+  const uint8_t* from;  // the state before
+  uint8_t* to;          // the state after
+  float keep;           // 0 if the token clears the codes, or else 1
+  uint32_t lags;        // how many earlier words enter with it
+  // Of this word and each earlier one: a folded row for each lag and factor.
   const uint8_t* const* words;
-  const uint32_t* lags;  // how many earlier tokens enter with each; null at order 1
-  const float* keep;     // of each token: 0 if it clears the codes, or else 1
-  size_t count;
-  const float* factors;  // a factor of 0 has no code in memory
+};
+
+// The first layer fetches a word's rows this many tokens ahead; its caller fetches the first few.
+// Fetching a whole sentence's at once would only wait in the processor's queue.
+constexpr size_t kFetchAhead = 3;
+
+static inline __attribute__((always_inline)) void fetch_rows(const uint8_t* rows, size_t bytes) {
+  for (size_t at = 0; at < bytes; at += 64) __builtin_prefetch(rows + at);
+  __builtin_prefetch(rows + bytes - 1);
+}
+
+// FOFE: code = factor * keep * code + input, for each factor; x = bias + all the codes.
+// Then y = max(x, 0), times x[width...] if gated.
+struct FirstLayer {
+  size_t width;
+  bool gated, lagged;
+  const float* factors;  // a factor of 0 has no code in the state
   size_t factor_count;
   const float* bias;
-  size_t width;
+  size_t codes_at;  // in a state
 };
 
-// y = max(x, 0), times x[width...] if gated. With a code, y's place is taken by
-// code = decay[i] * keep * code + decay[width + i] * y. out = y, plus the old out if residual.
+// y as above. With `decay`, y's place is taken by code = decay[i] * keep * code + decay[width + i]
+// * y. out = y, plus the old out if residual.
 struct Activation {
-  size_t count, width;
-  float true_width;  // without padding
+  size_t width;
   bool gated, residual;
-  float* code;
   const float* decay;
-  const float* keep;
+  size_t code_at;  // in a state
 };
 
-// Arrays hold `count` rows, one after another.
+// One member of a softmax over some panels.
+struct Choice {
+  const uint8_t* row;
+  uint32_t first_panel, member;
+};
+
+// Arrays hold `count` rows, one after another. Scores are in bits.
 struct Kernels {
   const char* name;
-  // Each row of x, times its gain if there are any.
-  void (*quantize)(const float* x, size_t n, size_t count, float levels, const float* gains,
-                   uint8_t* rows);
-  // out[r][16 * p + i] = output i of panel p for row r.
-  void (*multiply)(const int8_t* panels, size_t panel_count, size_t depth, const uint8_t* rows,
-                   size_t count, float* out);
-  // FOFE: code = factor * keep * code + input, for each factor; out = bias + all the codes.
-  void (*forget)(const Inputs& inputs, float* codes, float* out);
-  // A gain is one over the root mean square of a row of out.
-  void (*activate)(const Activation& activation, const float* x, float* out, float* gains);
-  void (*log2_sum_exp2)(const float* x, size_t n, size_t count, float* out);
-  // Runs the inner instruction on registers alone; returns the multiply-adds done.
+  bool short_sums;  // whether they gain anything here
+  void (*first_layer)(const FirstLayer& layer, const Token* tokens, size_t count, float* out);
+  void (*activate)(const Activation& activation, const Token* tokens, size_t count, const float* x,
+                   float* out);
+  // With a `true_width`, which leaves out the padding, each row is divided by its root mean square,
+  // and then multiplied by `balance`. That needs Range::kFitted.
+  void (*quantize)(const float* x, size_t n, size_t count, Range range, float true_width,
+                   const float* balance, uint8_t* rows);
+  // `count` folded rows.
+  void (*quantize_folded)(const float* x, size_t n, size_t count, uint8_t* rows);
+  void (*multiply)(const Panels& matrix, const uint8_t* rows, size_t count, float* out);
+  // For each row, log2 of the sum of 2^output, and the output that `entries` names.
+  void (*normalize)(const Panels& matrix, const uint8_t* rows, size_t count,
+                    const uint32_t* entries, float* chosen, float* normalizers);
+  // The same, where each row has `panels` panels of its own.
+  void (*normalize_each)(const Panels& matrix, size_t panels, const Choice* choices, size_t count,
+                         float* chosen, float* normalizers);
+  // Runs the inner instructions on registers alone; returns the multiply-adds done.
   double (*spin)(size_t rounds);
 };
 

@@ -1,4 +1,4 @@
-// What lies between the products: FOFE, the activation, and quantising.
+// FOFE, and the activation.
 #pragma once
 
 #include "vectors.h"
@@ -6,120 +6,120 @@
 namespace fofe {
 namespace {
 
-void quantize(const float* x, size_t n, size_t count, float levels, const float* gains,
-              uint8_t* rows) {
-  const size_t row_bytes = n + kRowTrailer;
-  for (size_t t = 0; t < count; ++t) {
-    const float* from = x + t * n;
-    Floats low = load<Floats>(from), high = low;
-    for (size_t i = kLanes; i < n; i += kLanes) {
-      low = smaller(low, load<Floats>(from + i));
-      high = larger(high, load<Floats>(from + i));
-    }
-    low = reduce(low, [](Floats a, Floats b) { return smaller(a, b); });
-    high = reduce(high, [](Floats a, Floats b) { return larger(a, b); });
-    store(rows + t * row_bytes + n, high[0] - low[0]);
-    store(rows + t * row_bytes + n + sizeof(float), low[0]);
-  }
-  const float step = 1 / levels;
-  for (size_t t = 0; t < count; ++t, x += n, rows += row_bytes) {
-    const float range = load<float>(rows + n), low = load<float>(rows + n + sizeof(float));
-    const Floats inverse = splat(range > 1e-30f ? levels / range : 0);
-    for (size_t i = 0; i < n; i += kLanes)
-      narrow(rows + i, Ints(fused(load<Floats>(x + i) - low, inverse, splat(kRounder))));
-    const float gain = gains ? gains[t] : 1;
-    store(rows + n, range * step * gain);
-    store(rows + n + sizeof(float), low * gain);
-  }
-}
+constexpr size_t kUsualFactors = 3;  // a known width has these: 0, and two others
 
-// One factor's share of some channels. Its code stays in registers while the tokens stream by.
-template <size_t Vectors, bool Remembers, bool Lagged>
-inline void forget_factor(const Inputs& in, size_t factor, size_t at, float* stored, float* out) {
-  const size_t n = in.width, row_bytes = n + kRowTrailer;
-  const float* so_far = factor ? out + at : in.bias + at;
-  const size_t so_far_stride = factor ? n : 0;
-  Floats code[Vectors];
+// Some channels of one token. Their sums stay in registers from the bias to the gate.
+template <size_t Vectors, bool Gated, bool Lagged, size_t Width = 0>
+FOFE_INLINE void first_channels(const FirstLayer& layer, const Token token, size_t at, float* out) {
+  constexpr size_t kAll = (1 + Gated) * Vectors;
+  const size_t width = Width ? Width : layer.width, n = (1 + Gated) * width,
+               row_bytes = n + kFoldedTrailer;
+  const auto place = [&](size_t v) { return v / Vectors * width + v % Vectors * kLanes; };
+  const uint8_t* from = token.from + layer.codes_at + at * sizeof(float);
+  uint8_t* to = token.to + layer.codes_at + at * sizeof(float);
+  Floats sums[kAll];
   FOFE_UNROLL
-  for (size_t v = 0; v < Vectors; ++v)
-    code[v] = Remembers ? load<Floats>(stored + at + v * kLanes) : Floats{};
-  for (size_t t = 0; t < in.count; ++t, out += n, so_far += so_far_stride) {
-    const Floats kept = splat(in.factors[factor] * in.keep[t]);
-    for (size_t lag = 0; lag < (Lagged ? in.lags[t] + 1 : 1); ++lag) {
-      const uint8_t* row = in.words[t - lag] + (lag * in.factor_count + factor) * row_bytes;
-      const Floats scale = splat(load<float>(row + n));
-      const Floats low = splat(load<float>(row + n + sizeof(float)));
+  for (size_t v = 0; v < kAll; ++v) sums[v] = load<Floats>(layer.bias + at + place(v));
+
+  const uint8_t* row = token.words[0];
+  _Pragma("GCC unroll 3") for (size_t factor = 0;
+                               factor < (Width ? kUsualFactors : layer.factor_count);
+                               ++factor, row += row_bytes) {
+    const Floats scale = splat(load<float>(row + n)), low = splat(load<float>(row + n + 4));
+    const auto with_inputs = [&](size_t v, Floats code) {
+      code = fused(to_floats(widen(row + at + place(v))), scale, code);
+      for (size_t lag = 1; Lagged && lag <= token.lags; ++lag) {
+        const uint8_t* more = token.words[lag] + (lag * layer.factor_count + factor) * row_bytes;
+        code = fused(to_floats(widen(more + at + place(v))), splat(load<float>(more + n)),
+                     code + load<float>(more + n + 4));
+      }
+      return code;
+    };
+    if (Width ? factor > 0 : layer.factors[factor] > 0) {
+      const Floats kept = splat(layer.factors[factor] * token.keep);
       FOFE_UNROLL
-      for (size_t v = 0; v < Vectors; ++v) {
-        const Floats before = lag ? code[v] + low : Remembers ? fused(kept, code[v], low) : low;
-        code[v] = fused(to_floats(widen(row + at + v * kLanes)), scale, before);
+      for (size_t v = 0; v < kAll; ++v) {
+        const size_t offset = place(v) * sizeof(float);
+        const Floats code = with_inputs(v, fused(kept, load<Floats>(from + offset), low));
+        store(to + offset, code);
+        sums[v] += code;
       }
-    }
-    FOFE_UNROLL
-    for (size_t v = 0; v < Vectors; ++v)
-      store(out + at + v * kLanes, load<Floats>(so_far + v * kLanes) + code[v]);
-  }
-  if (Remembers) FOFE_UNROLL
-  for (size_t v = 0; v < Vectors; ++v) store(stored + at + v * kLanes, code[v]);
-}
-
-template <size_t Vectors, bool Lagged>
-void forget_from(const Inputs& given, size_t at, float* codes, float* out) {
-  const Inputs in = given;  // a copy, which no store can be feared to change
-  for (; at + Vectors * kLanes <= in.width; at += Vectors * kLanes) {
-    float* code = codes;
-    for (size_t factor = 0; factor < in.factor_count; ++factor) {
-      if (in.factors[factor] > 0) {
-        forget_factor<Vectors, true, Lagged>(in, factor, at, code, out);
-        code += in.width;
-      } else {
-        forget_factor<Vectors, false, Lagged>(in, factor, at, nullptr, out);
-      }
+      from += n * sizeof(float);
+      to += n * sizeof(float);
+    } else {
+      FOFE_UNROLL
+      for (size_t v = 0; v < kAll; ++v) sums[v] += with_inputs(v, low);
     }
   }
-  if constexpr (Vectors > 1)
-    if (at < in.width) forget_from<Vectors / 2, Lagged>(in, at, codes, out);
+  FOFE_UNROLL
+  for (size_t v = 0; v < Vectors; ++v) {
+    const Floats y = larger(sums[v], Floats{});
+    store(out + at + v * kLanes, Gated ? y * sums[kAll - Vectors + v] : y);
+  }
 }
 
-void forget(const Inputs& in, float* codes, float* out) {
-  (in.lags ? forget_from<4, true> : forget_from<8, false>)(in, 0, codes, out);
+template <size_t Vectors, bool Gated, bool Lagged, size_t Width = 0>
+void first_from(const FirstLayer& given, const Token* tokens, size_t count, size_t at, float* out) {
+  const FirstLayer layer = given;  // a copy, which no store can be feared to change
+  const size_t width = Width ? Width : layer.width, end = width - (width - at) % (Vectors * kLanes);
+  const size_t word_bytes =
+      (Width ? kUsualFactors : layer.factor_count) * ((1 + Gated) * width + kFoldedTrailer);
+  for (size_t t = 0; at < end && t < count; ++t) {
+    if (!at && t + kFetchAhead < count) fetch_rows(tokens[t + kFetchAhead].words[0], word_bytes);
+    for (size_t channel = at; channel < end; channel += Vectors * kLanes)
+      first_channels<Vectors, Gated, Lagged, Width>(layer, tokens[t], channel, out + t * width);
+  }
+  if constexpr (Vectors > 1 && !Width)
+    if (end < width)
+      first_from<Vectors - (Vectors > 2 ? 2 : 1), Gated, Lagged>(layer, tokens, count, end, out);
+}
+
+void first_layer(const FirstLayer& layer, const Token* tokens, size_t count, float* out) {
+  if (layer.lagged)
+    return (layer.gated ? first_from<1, true, true> : first_from<2, false, true>)(layer, tokens,
+                                                                                  count, 0, out);
+  if (!layer.gated) return first_from<kFirstVectors, false, false>(layer, tokens, count, 0, out);
+  const float* factors = layer.factors;
+  const bool usual =
+      layer.factor_count == kUsualFactors && factors[0] == 0 && factors[1] > 0 && factors[2] > 0;
+  with_known<kTinyHidden, kSmallHidden>(usual ? layer.width : 0, [&](auto known) {
+    constexpr size_t kWidth = known.kSize, kAll = kWidth / kLanes;
+    constexpr size_t kVectors = kAll && kAll < kFirstVectors ? kAll : kFirstVectors;
+    static_assert(kAll % kVectors == 0);
+    first_from<kVectors, true, false, kWidth>(layer, tokens, count, 0, out);
+  });
 }
 
 template <bool Gated, bool Coded, bool Residual>
-void activate_as(const Activation& given, const float* x, float* out, float* gains) {
+void activate_as(const Activation& given, const Token* tokens, size_t count, const float* x,
+                 float* out) {
   const Activation a = given;
   const size_t n = a.width;
-  for (size_t t = 0; t < a.count; ++t, x += (1 + Gated) * n, out += n) {
-    const Floats keep = splat(a.keep[t]);
-    Floats squares[kVectorsPerPanel] = {};
-    for (size_t panel = 0; panel < n; panel += kPanel) FOFE_UNROLL
-    for (size_t v = 0; v < kVectorsPerPanel; ++v) {
-      const size_t i = panel + v * kLanes;
+  for (size_t t = 0; t < count; ++t, x += (1 + Gated) * n, out += n) {
+    const Token token = tokens[t];
+    for (size_t i = 0; i < n; i += kLanes) {
       Floats y = larger(load<Floats>(x + i), Floats{});
       if (Gated) y *= load<Floats>(x + n + i);
       if (Coded) {
-        y = fused(load<Floats>(a.decay + i) * keep, load<Floats>(a.code + i),
+        const size_t code = a.code_at + i * sizeof(float);
+        y = fused(load<Floats>(a.decay + i) * token.keep, load<Floats>(token.from + code),
                   y * load<Floats>(a.decay + n + i));
-        store(a.code + i, y);
+        store(token.to + code, y);
       }
-      if (Residual) y += load<Floats>(out + i);
-      store(out + i, y);
-      squares[v] = fused(y, y, squares[v]);
+      store(out + i, Residual ? y + load<Floats>(out + i) : y);
     }
-    gains[t] = total(squares);
   }
-  const float share = 1 / a.true_width;
-  for (size_t t = 0; t < a.count; ++t) gains[t] = 1 / __builtin_sqrtf(gains[t] * share + 1e-5f);
 }
 
 template <bool... Chosen>
-void activate(const Activation& a, const float* x, float* out, float* gains) {
+void activate(const Activation& a, const Token* tokens, size_t count, const float* x, float* out) {
   if constexpr (sizeof...(Chosen) == 3) {
-    activate_as<Chosen...>(a, x, out, gains);
+    activate_as<Chosen...>(a, tokens, count, x, out);
   } else {
-    const bool choices[] = {a.gated, a.code != nullptr, a.residual};
-    (choices[sizeof...(Chosen)] ? activate<Chosen..., true> : activate<Chosen..., false>)(a, x, out,
-                                                                                          gains);
+    const bool choices[] = {a.gated, a.decay != nullptr, a.residual};
+    const auto next =
+        choices[sizeof...(Chosen)] ? activate<Chosen..., true> : activate<Chosen..., false>;
+    next(a, tokens, count, x, out);
   }
 }
 

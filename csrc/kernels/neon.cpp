@@ -4,13 +4,14 @@
 #include "kernels.h"
 
 #define FOFE_KERNELS kNeon
+#define FOFE_HAS_DOT
 #define FOFE_OPAQUE(value) asm volatile("" : "+w"(value))
 
 namespace fofe {
 namespace {
 
 constexpr char kName[] = "neon";
-constexpr size_t kLanes = 4, kTileRows = 5, kTileVectors = 4;
+constexpr size_t kLanes = 4, kTileRows = 5, kTileVectors = 4, kFirstVectors = 8;
 typedef float Floats __attribute__((vector_size(16)));
 typedef int32_t Ints __attribute__((vector_size(16)));
 
@@ -21,6 +22,7 @@ inline Ints dot(Ints sum, Ints inputs, Ints weights) {
 inline Floats fused(Floats a, Floats b, Floats c) { return vfmaq_f32(c, a, b); }
 inline Floats smaller(Floats a, Floats b) { return vminq_f32(a, b); }
 inline Floats larger(Floats a, Floats b) { return vmaxq_f32(a, b); }
+inline Floats root(Floats x) { return vsqrtq_f32(x); }
 
 inline Ints widen(const uint8_t* bytes) {
   uint32_t four;

@@ -10,19 +10,27 @@ namespace fofe {
 namespace {
 
 constexpr char kName[] = "portable";
-constexpr size_t kLanes = 4, kTileRows = 2, kTileVectors = 4;
+constexpr size_t kLanes = 4, kTileRows = 2, kTileVectors = 4, kFirstVectors = 2;
 typedef float Floats __attribute__((vector_size(16)));
 typedef int32_t Ints __attribute__((vector_size(16)));
 
-inline Ints dot(Ints sum, Ints inputs, Ints weights) {
+typedef uint16_t UnsignedShorts __attribute__((vector_size(16)));
+
+inline Ints short_dot(Ints sums, Ints inputs, Ints weights) {
   typedef int16_t Shorts __attribute__((vector_size(16)));
-  typedef uint16_t UnsignedShorts __attribute__((vector_size(16)));
-  typedef uint32_t UnsignedInts __attribute__((vector_size(16)));
   const UnsignedShorts x = UnsignedShorts(inputs);
   const UnsignedShorts even = UnsignedShorts(Shorts(UnsignedShorts(weights) << 8) >> 8);
   const UnsignedShorts odd = UnsignedShorts(Shorts(weights) >> 8);
-  const Ints pairs = Ints((x & 0xff) * even + (x >> 8) * odd);
-  return sum + (Ints(UnsignedInts(pairs) << 16) >> 16) + (pairs >> 16);
+  return Ints(UnsignedShorts(sums) + (x & 0xff) * even + (x >> 8) * odd);
+}
+
+inline Ints add_pairs(Ints sums) {
+  typedef uint32_t UnsignedInts __attribute__((vector_size(16)));
+  return (Ints(UnsignedInts(sums) << 16) >> 16) + (sums >> 16);
+}
+
+inline Ints dot(Ints sum, Ints inputs, Ints weights) {
+  return sum + add_pairs(short_dot(Ints{}, inputs, weights));
 }
 
 // The product is exact in a double, so this is a fused multiply-add but for rare double rounding.
@@ -33,6 +41,12 @@ inline Floats fused(Floats a, Floats b, Floats c) {
 
 inline Floats smaller(Floats a, Floats b) { return a < b ? a : b; }
 inline Floats larger(Floats a, Floats b) { return a > b ? a : b; }
+
+inline Floats root(Floats x) {
+  for (size_t lane = 0; lane < kLanes; ++lane) x[lane] = __builtin_sqrtf(x[lane]);
+  return x;
+}
+
 inline Ints widen(const uint8_t* bytes) { return Ints{bytes[0], bytes[1], bytes[2], bytes[3]}; }
 
 inline void narrow(uint8_t* bytes, Ints x) {

@@ -6,70 +6,154 @@
 namespace fofe {
 namespace {
 
-// Rows x Vectors sums stay in registers while the depth streams by.
-template <size_t Rows, size_t Vectors>
-inline void tile(const int8_t* panels, size_t depth, const uint8_t* rows, float* out,
-                 size_t width) {
-  const size_t panel_bytes = kPanel * depth + kPanelTrailer, row_bytes = depth + kRowTrailer;
-  const auto start = [&](size_t v) {
-    return panels + v / kVectorsPerPanel * panel_bytes + v % kVectorsPerPanel * sizeof(Ints);
+#ifdef FOFE_HAS_DOT
+constexpr bool kShortSums = false;
+constexpr auto short_dot = dot;
+inline Ints add_pairs(Ints sums) { return sums; }
+#else
+constexpr bool kShortSums = true;
+#endif
+
+constexpr size_t kTermBytes = kPanel * sizeof(float);
+constexpr size_t kLoneVectors = 8;  // one row needs a wider tile to keep the multipliers busy
+
+// Rows x Vectors sums stay in registers while the depth streams by. Then `finish` takes each row's
+// outputs, which are still in registers: finish(row, first output, outputs).
+template <size_t Rows, size_t Vectors, size_t Spans, size_t Depth, class Finish>
+FOFE_INLINE void tile(const Panels& matrix, size_t panel, const uint8_t* rows, size_t first_row,
+                      const Finish& finish) {
+  constexpr size_t kSpans = Spans ? Spans : 1;
+  const bool shifted = Finish::kMayShift && (Depth || matrix.shifted);
+  const size_t term_count = 2 + kSpans + shifted;
+  const size_t depth = Depth ? Depth : matrix.depth, row_bytes = depth + kRowTrailer;
+  const int8_t* weights = matrix.weights + panel * kPanel * depth;
+  const uint8_t* terms = matrix.terms + panel * term_count * kTermBytes;
+  const auto term = [&](size_t v, size_t which) {
+    return terms + (v / kVectorsPerPanel * term_count + which) * kTermBytes +
+           v % kVectorsPerPanel * sizeof(Ints);
   };
-  Ints sums[Rows][Vectors] = {};
-  for (size_t k = 0; k < depth; k += 4) {
-    Ints weights[Vectors];
+  rows += first_row * row_bytes;
+  const uint8_t* inputs = rows;
+  Ints sums[Rows][Vectors], earlier[Rows][Vectors];
+  FOFE_UNROLL
+  for (size_t span = 0; span < kSpans; ++span) {
     FOFE_UNROLL
-    for (size_t v = 0; v < Vectors; ++v) weights[v] = load<Ints>(start(v) + kPanel * k);
-    FOFE_UNROLL
-    for (size_t r = 0; r < Rows; ++r) {
-      const Ints inputs = load<int32_t>(rows + r * row_bytes + k) + Ints{};
+    for (size_t r = 0; r < Rows; ++r) FOFE_UNROLL
+    for (size_t v = 0; v < Vectors; ++v) sums[r][v] = load<Ints>(term(v, 2 + span));
+    const uint8_t* const end = inputs + depth / kSpans;
+    do FOFE_UNROLL
+    for (size_t twice = 0; twice < (Depth ? 2 : 1); ++twice, inputs += 4) {
+      Ints columns[Vectors];
       FOFE_UNROLL
-      for (size_t v = 0; v < Vectors; ++v) sums[r][v] = dot(sums[r][v], inputs, weights[v]);
+      for (size_t v = 0; v < Vectors; ++v)
+        columns[v] = load<Ints>(weights + v / kVectorsPerPanel * kPanel * depth +
+                                v % kVectorsPerPanel * sizeof(Ints));
+      FOFE_UNROLL
+      for (size_t r = 0; r < Rows; ++r) {
+        const Ints four = load<int32_t>(inputs + r * row_bytes) + Ints{};
+        FOFE_UNROLL
+        for (size_t v = 0; v < Vectors; ++v)
+          sums[r][v] = (Spans ? short_dot : dot)(sums[r][v], four, columns[v]);
+      }
+      weights += 4 * kPanel;
     }
+    while (inputs != end)
+      ;
+    if (Spans) FOFE_UNROLL
+    for (size_t r = 0; r < Rows; ++r) FOFE_UNROLL
+    for (size_t v = 0; v < Vectors; ++v)
+      earlier[r][v] = sums[r][v] =
+          span ? earlier[r][v] + add_pairs(sums[r][v]) : add_pairs(sums[r][v]);
   }
   FOFE_UNROLL
   for (size_t r = 0; r < Rows; ++r) {
     const Floats scale = splat(load<float>(rows + r * row_bytes + depth));
-    const Floats low = splat(load<float>(rows + r * row_bytes + depth + sizeof(float)));
+    Floats outputs[Vectors];
     FOFE_UNROLL
-    for (size_t v = 0; v < Vectors; ++v) {
-      const int8_t* terms = start(v) + kPanel * depth;
-      const Floats offset = fused(low, load<Floats>(terms + 64), load<Floats>(terms + 128));
-      store(out + r * width + v * kLanes,
-            fused(to_floats(sums[r][v]), scale * load<Floats>(terms), offset));
+    for (size_t v = 0; v < Vectors; ++v) outputs[v] = load<Floats>(term(v, 1));
+    if (shifted) {
+      const Floats shift = splat(load<float>(rows + r * row_bytes + depth + sizeof(float)));
+      FOFE_UNROLL
+      for (size_t v = 0; v < Vectors; ++v)
+        outputs[v] = fused(shift, load<Floats>(term(v, 2 + kSpans)), outputs[v]);
     }
+    FOFE_UNROLL
+    for (size_t v = 0; v < Vectors; ++v)
+      outputs[v] = fused(to_floats(sums[r][v]), scale * load<Floats>(term(v, 0)), outputs[v]);
+    finish(first_row + r, panel * kPanel, outputs);
   }
 }
 
-template <size_t Rows, size_t Vectors>
-void all_rows(const int8_t* panels, size_t depth, const uint8_t* rows, size_t count, float* out,
-              size_t width) {
-  for (; count >= Rows; count -= Rows, rows += Rows * (depth + kRowTrailer), out += Rows * width)
-    tile<Rows, Vectors>(panels, depth, rows, out, width);
+template <size_t Rows, size_t Vectors, size_t Spans, size_t Depth, class Finish>
+void all_rows(const Panels& given, size_t panel, const uint8_t* rows, size_t row, size_t count,
+              const Finish& given_finish) {
+  const Panels matrix = given;  // copies, which no store can be feared to change
+  const Finish finish = given_finish;
+  for (; row + Rows <= count; row += Rows)
+    tile<Rows, Vectors, Spans, Depth>(matrix, panel, rows, row, finish);
   if constexpr (Rows > 1)
-    if (count) all_rows<Rows - 1, Vectors>(panels, depth, rows, count, out, width);
+    if (row < count)
+      all_rows<Rows - 1, Vectors, Spans, Depth>(given, panel, rows, row, count, given_finish);
 }
 
-template <size_t Rows, size_t Vectors>
-void all_panels(const int8_t* panels, size_t count, size_t depth, const uint8_t* rows,
-                size_t row_count, float* out, size_t width) {
-  constexpr size_t step = Vectors / kVectorsPerPanel;
-  for (; count >= step; count -= step) {
-    all_rows<Rows, Vectors>(panels, depth, rows, row_count, out, width);
-    panels += step * (kPanel * depth + kPanelTrailer);
-    out += step * kPanel;
-  }
-  if constexpr (step > 1)
-    if (count)
-      all_panels<Rows, Vectors - kVectorsPerPanel>(panels, count, depth, rows, row_count, out,
-                                                   width);
+template <size_t Rows, size_t Vectors, size_t Spans, size_t Depth, class Finish>
+FOFE_INLINE void all_panels(const Panels& matrix, size_t panel, size_t end, const uint8_t* rows,
+                            size_t count, const Finish& finish) {
+  constexpr size_t kStep = Vectors / kVectorsPerPanel;
+  for (; panel + kStep <= end; panel += kStep)
+    all_rows<Rows, Vectors, Spans, Depth>(matrix, panel, rows, 0, count, finish);
+  if constexpr (kStep > 1)
+    if (panel < end)
+      all_panels<Rows, Vectors - kVectorsPerPanel, Spans, Depth>(matrix, panel, end, rows, count,
+                                                                 finish);
 }
 
-void multiply(const int8_t* panels, size_t count, size_t depth, const uint8_t* rows,
-              size_t row_count, float* out) {
-  if (row_count == 1)  // one row needs a wider tile to keep the multipliers busy
-    all_panels<1, 8>(panels, count, depth, rows, 1, out, count * kPanel);
+// Panels [panel, end), in their order, for each of `count` rows.
+template <size_t Depth, size_t Spans, class Finish>
+FOFE_INLINE void product_as(const Panels& matrix, size_t panel, size_t end, const uint8_t* rows,
+                            size_t count, const Finish& finish) {
+  if (count == 1)
+    all_panels<1, Depth || Spans ? kTileVectors : kLoneVectors, Spans, Depth>(matrix, panel, end,
+                                                                              rows, 1, finish);
   else
-    all_panels<kTileRows, kTileVectors>(panels, count, depth, rows, row_count, out, count * kPanel);
+    all_panels<kTileRows, kTileVectors, Spans, Depth>(matrix, panel, end, rows, count, finish);
+}
+
+constexpr size_t spans_of(size_t depth) {
+  return kShortSums ? (depth + kLongestSpan - 1) / kLongestSpan : 0;
+}
+
+template <size_t Spans = kShortSums ? kMostSpans : 0, class Finish>
+FOFE_INLINE void product(const Panels& matrix, size_t panel, size_t end, const uint8_t* rows,
+                         size_t count, const Finish& finish) {
+  if constexpr (Spans > 0)
+    if (matrix.spans != Spans) return product<Spans - 1>(matrix, panel, end, rows, count, finish);
+  product_as<0, Spans>(matrix, panel, end, rows, count, finish);
+}
+
+struct StoreOutputs {
+  static constexpr bool kMayShift = true;
+  float* out;
+  size_t width;
+
+  template <size_t Vectors>
+  FOFE_INLINE void operator()(size_t row, size_t first, const Floats (&outputs)[Vectors]) const {
+    FOFE_UNROLL
+    for (size_t v = 0; v < Vectors; ++v) store(out + row * width + first + v * kLanes, outputs[v]);
+  }
+};
+
+void multiply(const Panels& matrix, const uint8_t* rows, size_t count, float* out) {
+  const StoreOutputs finish = {out, matrix.count * kPanel};
+  with_known<kTinyHidden, kSmallHidden>(matrix.shifted ? matrix.depth : 0, [&](auto known) {
+    constexpr size_t kDepth = known.kSize;
+    if constexpr (!kDepth)
+      product(matrix, 0, matrix.count, rows, count, finish);
+    else if (matrix.spans)
+      product_as<kDepth, spans_of(kDepth)>(matrix, 0, matrix.count, rows, count, finish);
+    else
+      product_as<kDepth, 0>(matrix, 0, matrix.count, rows, count, finish);
+  });
 }
 
 double spin(size_t rounds) {

@@ -1,58 +1,179 @@
-// The normaliser of a softmax, in bits.
+// The normaliser of a softmax, in bits. Each output is raised as its tile ends, and never stored.
 #pragma once
 
-#include "vectors.h"
+#include "product.h"
 
 namespace fofe {
 namespace {
 
-// 2^x within 4 parts in a million, for x in [-100, 100]. Below, 2^-100; above, 2^100 or more.
-inline Floats clamped_exp2(Floats x) {
+// 2^x within 4 parts in a million, for x in [-100, 100]. Below, 2^-100 or less; above, 2^100 or
+// more.
+FOFE_INLINE Floats power_of_two(Floats x) {
   const auto of_fraction = [](Floats f) {
     const Floats y = fused(splat(0.009582853f), f, splat(0.055906425f));
     return fused(fused(fused(y, f, splat(0.240240986f)), f, splat(0.693124193f)), f, splat(1));
   };
-  x = larger(x, splat(-100));
-#ifdef __AVX512DQ__  // the same bits in three instructions fewer
+#ifdef __AVX512DQ__  // the same bits in four instructions fewer
   const Floats f = _mm512_reduce_ps(x, _MM_FROUND_TO_NEAREST_INT);
   return _mm512_scalef_ps(of_fraction(f), x - f);
 #else
   typedef uint32_t Bits __attribute__((vector_size(sizeof(Ints))));
-  x = smaller(x, splat(100));
+  x = smaller(larger(x, splat(-120)), splat(100));
   const Floats rounded = x + kRounder;
   return Floats(Bits(of_fraction(x - (rounded - kRounder))) + (Bits(rounded) << 23));
 #endif
 }
 
 // log2 x for a normal x > 0. The C library's rounding differs between platforms; this does not.
-inline float log2_positive(float x) {
-  const uint32_t bits = load<uint32_t>(&x), exponent = (bits + 0x004afb0d) >> 23;
-  const uint32_t near_one = bits - ((exponent - 127) << 23);  // in [√½, √2)
-  const float m = load<float>(&near_one), s = (m - 1) / (m + 1), s2 = s * s;
-  return float(int(exponent) - 127) +
-         s * (2.88539008f + s2 * (0.96179669f + s2 * (0.57707802f + s2 * 0.4264f)));
+FOFE_INLINE Floats log2_positive(Floats x) {
+  typedef uint32_t Bits __attribute__((vector_size(sizeof(Ints))));
+  const Bits exponent = ((Bits(x) + 0x004afb0d) >> 23) - 127;
+  const Floats m = Floats(Bits(x) - (exponent << 23));  // in [√½, √2)
+  const Floats s = (m - 1) / (m + 1), s2 = s * s;
+  const Floats y = fused(fused(s2, splat(0.4264f), splat(0.57707802f)), s2, splat(0.96179669f));
+  return fused(fused(y, s2, splat(2.88539008f)), s, to_floats(Ints(exponent)));
 }
 
-inline float sum_exp2(const float* x, size_t n, float shift) {
-  Floats sums[kVectorsPerPanel] = {};
-  for (size_t i = 0; i < n; i += kPanel) FOFE_UNROLL
-  for (size_t v = 0; v < kVectorsPerPanel; ++v)
-    sums[v] += clamped_exp2(load<Floats>(x + i + v * kLanes) - shift);
-  return total(sums);
+struct SumPowers {
+  static constexpr bool kMayShift = false;
+  Sums* sums;
+  const uint32_t* entries;
+  float* chosen;
+
+  template <size_t Vectors>
+  FOFE_INLINE void operator()(size_t row, size_t first, const Floats (&outputs)[Vectors]) const {
+    Sums sum = sums[row];
+    float kept[Vectors * kLanes + 1];
+    FOFE_UNROLL
+    for (size_t v = 0; v < Vectors; ++v) {
+      store(kept + v * kLanes, outputs[v]);
+      sum.parts[v % kVectorsPerPanel] += power_of_two(outputs[v]);
+    }
+    sums[row] = sum;
+    kept[Vectors * kLanes] =
+        chosen[row];  // so that no branch is needed, which would be a coin toss
+    const size_t place = entries[row] - first;
+    chosen[row] = kept[place < Vectors * kLanes ? place : Vectors * kLanes];
+  }
+};
+
+// The slow way, which holds for outputs of any size.
+float shifted_normalizer(const Panels& matrix, size_t panel, size_t end, const uint8_t* row) {
+  const auto each_panel = [&](auto visit) {
+    for (size_t at = panel; at < end; ++at) {
+      Panels one = matrix;
+      one.weights += at * kPanel * matrix.depth;
+      one.terms += at * (2 + (matrix.spans ? matrix.spans : 1)) * kTermBytes;
+      one.count = 1;
+      float outputs[kPanel];
+      multiply(one, row, 1, outputs);
+      for (size_t v = 0; v < kVectorsPerPanel; ++v) visit(v, load<Floats>(outputs + v * kLanes));
+    }
+  };
+  Floats top = splat(-3e38f);
+  each_panel([&](size_t, Floats x) { top = larger(top, x); });
+  top = reduce(top, Larger());
+  Sums sums = {};
+  each_panel([&](size_t v, Floats x) { sums.parts[v] += power_of_two(x - top); });
+  return (top + log2_positive(reduce(sums.merged(), Plus())))[0];
 }
 
-float shifted_log2_sum_exp2(const float* x, size_t n) {
-  float top = x[0];
-  for (size_t i = 1; i < n; ++i) top = x[i] > top ? x[i] : top;
-  return top + log2_positive(sum_exp2(x, n, top));
+// One logarithm serves a vector's worth of rows. `again(row)` is the slow way.
+template <class Again>
+FOFE_INLINE void take_logarithms(const Sums* sums, size_t count, float* out, Again again) {
+  for (size_t first = 0; first < count; first += kLanes) {
+    const size_t some = count - first < kLanes ? count - first : kLanes;
+    Floats merged[kLanes];
+    for (size_t t = 0; t < some; ++t) merged[t] = sums[first + t].merged();
+    float logs[kLanes];
+    store(logs, log2_positive(reduce_some(merged, some, Plus())));
+    // A sum in this range shows that no term that matters was clamped, so no maximum is needed.
+    for (size_t t = 0; t < some; ++t)
+      out[first + t] = logs[t] > -50 && logs[t] < 99 ? logs[t] : again(first + t);
+  }
 }
 
-void log2_sum_exp2(const float* x, size_t n, size_t count, float* out) {
-  for (size_t t = 0; t < count; ++t) out[t] = sum_exp2(x + t * n, n, 0);
-  // A sum in this range shows that no term that matters was clamped, so no maximum is needed.
-  for (size_t t = 0; t < count; ++t)
-    out[t] = out[t] > 0x1p-50f && out[t] < 0x1p99f ? log2_positive(out[t])
-                                                   : shifted_log2_sum_exp2(x + t * n, n);
+// One row with short sums, which need no tile to keep the multipliers busy. The inputs stay in
+// registers, and the weights are read in their order, which the processor fetches ahead.
+template <size_t Depth>
+void sum_lone_powers(const Panels& matrix, size_t panel, size_t end, const uint8_t* row,
+                     const SumPowers& finish) {
+  constexpr size_t kSpans = spans_of(Depth) + !kShortSums, kQuads = Depth / 4 / kSpans;
+  const int8_t* weights = matrix.weights + panel * kPanel * Depth;
+  const uint8_t* terms = matrix.terms + panel * (2 + kSpans) * kTermBytes;
+  const Floats scale = splat(load<float>(row + Depth));
+  const size_t wanted = *finish.entries / kPanel;
+  Ints inputs[Depth / 4];
+  _Pragma("GCC unroll 32") for (size_t quad = 0; quad < Depth / 4; ++quad) inputs[quad] =
+      load<int32_t>(row + 4 * quad) + Ints{};
+  Sums sums = {};
+  float kept[2][kPanel];
+  for (; panel < end; ++panel, weights += kPanel * Depth, terms += (2 + kSpans) * kTermBytes)
+    FOFE_UNROLL
+  for (size_t v = 0; v < kVectorsPerPanel; ++v) {
+    const auto term = [&](size_t which) { return terms + which * kTermBytes + v * sizeof(Ints); };
+    Ints total = {};
+    FOFE_UNROLL
+    for (size_t span = 0; span < kSpans; ++span) {
+      Ints sum = load<Ints>(term(2 + span));
+      FOFE_UNROLL
+      for (size_t quad = span * kQuads; quad < (span + 1) * kQuads; ++quad)
+        sum = short_dot(sum, inputs[quad],
+                        load<Ints>(weights + 4 * kPanel * quad + v * sizeof(Ints)));
+      total += add_pairs(sum);
+    }
+    const Floats output =
+        fused(to_floats(total), scale * load<Floats>(term(0)), load<Floats>(term(1)));
+    store(kept[panel == wanted] + v * kLanes, output);
+    sums.parts[v] += power_of_two(output);
+  }
+  *finish.sums = sums;
+  *finish.chosen = kept[1][*finish.entries % kPanel];
+}
+
+void sum_powers(const Panels& matrix, size_t panel, size_t end, const uint8_t* rows, size_t count,
+                const SumPowers& finish) {
+  if constexpr (kShortSums) {
+    static constexpr decltype(&sum_lone_powers<16>) kByDepth[] = {
+        sum_lone_powers<16>, sum_lone_powers<32>, sum_lone_powers<48>,  sum_lone_powers<64>,
+        sum_lone_powers<80>, sum_lone_powers<96>, sum_lone_powers<112>, sum_lone_powers<128>};
+    static_assert(sizeof kByDepth / sizeof *kByDepth * kPanel == kMostSpans * kLongestSpan);
+    if (count == 1 && matrix.spans)
+      return kByDepth[matrix.depth / kPanel - 1](matrix, panel, end, rows, finish);
+  }
+  for (size_t t = 0; t < count; ++t) finish.sums[t] = {}, finish.chosen[t] = 0;
+  const bool usual = matrix.spans == spans_of(matrix.depth);
+  with_known<kTinyOutput, kSmallOutput>(usual ? matrix.depth : 0, [&](auto known) {
+    constexpr size_t kDepth = known.kSize;
+    if constexpr (kDepth)
+      product_as<kDepth, spans_of(kDepth)>(matrix, panel, end, rows, count, finish);
+    else
+      product(matrix, panel, end, rows, count, finish);
+  });
+}
+
+void normalize(const Panels& matrix, const uint8_t* rows, size_t count, const uint32_t* entries,
+               float* chosen, float* normalizers) {
+  Sums sums[kMaxRows];
+  sum_powers(matrix, 0, matrix.count, rows, count, {sums, entries, chosen});
+  take_logarithms(sums, count, normalizers, [&](size_t t) {
+    return shifted_normalizer(matrix, 0, matrix.count, rows + t * (matrix.depth + kRowTrailer));
+  });
+}
+
+void normalize_each(const Panels& matrix, size_t panels, const Choice* choices, size_t count,
+                    float* chosen, float* normalizers) {
+  Sums sums[kMaxRows];
+  for (size_t t = 0; t < count; ++t) {
+    const Choice& c = choices[t];
+    const uint32_t entry = uint32_t(c.first_panel * kPanel + c.member);
+    sum_powers(matrix, c.first_panel, c.first_panel + panels, c.row, 1,
+               {sums + t, &entry, chosen + t});
+  }
+  take_logarithms(sums, count, normalizers, [&](size_t t) {
+    const Choice& c = choices[t];
+    return shifted_normalizer(matrix, c.first_panel, c.first_panel + panels, c.row);
+  });
 }
 
 }  // namespace

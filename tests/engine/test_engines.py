@@ -11,7 +11,7 @@ import fofe
 from fofe.corpus.batches import Batches
 from fofe.corpus.store import prepare
 from fofe.engine import packing
-from fofe.engine.contract import engine_names, native
+from fofe.engine.extension import engine_names, native
 from fofe.modelfile.stored import StoredModel
 from fofe.network.weights import load_network
 

@@ -8,7 +8,7 @@ import safetensors.numpy
 from fuzz import fuzz
 
 import fofe
-from fofe.engine.contract import engine_names
+from fofe.engine.extension import engine_names
 from fofe.files import replace_atomically
 from fofe.modelfile import container
 

@@ -4,7 +4,7 @@
 #include <deque>
 #include <random>
 
-#include "../../csrc/network.h"
+#include "../../csrc/engine/network.h"
 
 using namespace fofe;
 

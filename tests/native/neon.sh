@@ -6,7 +6,7 @@ cd "$(dirname "$0")/../.."
 out=build/neon
 mkdir -p $out
 flags="-std=c++17 -O2 -ffp-contract=off"
-sources="tests/native/agree.cpp csrc/network.cpp csrc/kernels/choose.cpp csrc/kernels/portable.cpp"
+sources="tests/native/agree.cpp csrc/engine/network.cpp csrc/kernels/choose.cpp csrc/kernels/portable.cpp"
 
 c++ $flags $sources -o $out/here
 aarch64-linux-gnu-g++ $flags -march=armv8.2-a+dotprod -c csrc/kernels/neon.cpp -o $out/neon.o

@@ -11,7 +11,7 @@ import torch
 from record import FORMATS, HERE, LINE, flags, parameters, state_after
 
 import fofe
-from fofe.engine.contract import engine_names
+from fofe.engine.extension import engine_names
 
 RECORD = json.loads((HERE / "v1.json").read_text())
 PICKLES = pickle.loads((HERE / "v1.pickles").read_bytes())

@@ -10,7 +10,7 @@ import click
 
 import fofe
 from fofe.cli import options as shared
-from fofe.engine.contract import engine_names
+from fofe.engine.extension import engine_names
 from fofe.modelfile import container
 from fofe.modelfile.stored import StoredModel
 

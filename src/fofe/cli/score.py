@@ -10,7 +10,7 @@ import click
 import numpy as np
 
 from fofe.cli import options as shared
-from fofe.engine.contract import LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
+from fofe.engine.contract import COLUMNS, LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
 from fofe.errors import check
 from fofe.scoring.model import Model
 from fofe.scoring.tally import Evaluation
@@ -172,7 +172,7 @@ def query(
 ) -> None:
     """Score text with the flags and the output of KenLM's `query`."""
     shown = {name for level in levels or ["2"] for name in _QUERY_LEVELS.get(level, [level])}
-    opened, total = Model(model, lowercase=lowercase), np.zeros(4)
+    opened, total = Model(model, lowercase=lowercase), np.zeros(COLUMNS)
     for line in read_lines(texts, reading):
         row = opened.tally.lines([line], not bare, not bare, 1)[0]
         total += row

@@ -1,87 +1,69 @@
-"""What the C++ and the NumPy scorer both do, and the choice between them."""
+"""What the C++ engine and its NumPy twin both do."""
 
-import importlib
-import logging
-import os
-from functools import cache
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.engine.packing import pack
-from fofe.engine.reference import ReferenceEngine
-from fofe.errors import check
-from fofe.modelfile.stored import StoredModel
-
-log = logging.getLogger("fofe")
-
-LOG10_PROB, OOV_LOG10_PROB, TOKENS, OOV = range(4)  # the columns of `score_lines`
+# The columns of a `Table`. SPELLING is the cost of the unknown tokens' spellings, if asked for, and
+# SENTENCES counts those that have a token before their </s>.
+COLUMNS = 6
+LOG10_PROB, OOV_LOG10_PROB, TOKENS, OOV, SPELLING, SENTENCES = range(COLUMNS)
 NO_CONTEXT = b""
 
 Ids = NDArray[np.uint32]
 Floats = NDArray[np.float32]
+Table = NDArray[np.float64]  # (rows, COLUMNS)
 
 
 class Engine(Protocol):
-    """Text is tokens between ASCII whitespace. States are bytes; b"" is no context at all.
+    """Ready tokens have ASCII whitespace between them. Contexts are bytes. Scores are log10.
 
     <s> is never scored, and a leading one acts as `bos`. </s> is scored like any word, and then
-    clears the context, unless the model's context is the document. Scores are log10.
+    clears the context, unless the model's context is the document.
+
+    An engine may decline to split a text, as the extension does for anything but a str that its
+    Unicode tables cover. The caller then splits it with the Python tokeniser.
     """
+
+    def spellings(self) -> bytes:
+        """The vocabulary, with a newline after each token."""
+
+    def split(self, text: object, /) -> str | None:
+        """As ready tokens; None if declined."""
+
+    def look_up(self, tokens: str, /) -> Ids: ...
+
+    def spelling_cost(self, token: str, whole: bool, /) -> float:
+        """See `SpellingModel.cost`."""
 
     def start_state(self) -> bytes: ...
 
-    def look_up(self, text: str, /) -> NDArray[np.uint32]: ...
+    def run(self, context: bytes, ids: Ids, /) -> tuple[Floats, bytes]:
+        """Each token's score, and the context after the last."""
 
-    def run(self, state: bytes, ids: NDArray[np.uint32], /) -> tuple[NDArray[np.float32], bytes]:
-        """Each word's score, and the state after the last."""
+    def step(self, context: bytes, word: object, /) -> tuple[float, bytes] | None:
+        """`run` for a known word that is its own token as it stands; None for any other."""
 
-    def step(self, state: bytes, word: object, /) -> tuple[float, bytes] | None:
-        """`run` for one word, or None if it is not spelled exactly as in the vocabulary."""
+    def distribution(self, context: bytes, /) -> Floats: ...
 
-    def distribution(self, state: bytes, /) -> NDArray[np.float32]: ...
+    def score(self, text: object, bos: bool, eos: bool, /) -> float | None:
+        """None if declined."""
 
-    def score(self, text: str, bos: bool, eos: bool, /) -> float: ...
+    def tally(
+        self,
+        lines: tuple[object, ...],
+        sizes: Sequence[int] | None,
+        bos: bool,
+        eos: bool,
+        ready: bool,
+        spelling: bool,
+        threads: int,
+        /,
+    ) -> Table:
+        """A row for each record, which is the next of `sizes` lines, or else one line.
 
-    def score_lines(
-        self, lines: tuple[str, ...], bos: bool, eos: bool, threads: int, /
-    ) -> NDArray[np.float64]: ...
-
-
-@cache
-def native() -> Any:
-    """The extension, or None."""
-    try:
-        return importlib.import_module("fofe._native")
-    except ImportError:
-        return None
-
-
-def engine_names() -> list[str]:
-    """Those that work here, fastest first."""
-    return [*(native().instruction_sets() if native() else []), "numpy"]
-
-
-@cache
-def _warn_once() -> None:
-    log.warning(
-        "the C++ extension is not built, so scoring uses NumPy, which is far slower. "
-        "Install GCC or Clang and reinstall fofe, or set FOFE_ENGINE=numpy to hide this."
-    )
-
-
-def open_engine(model: StoredModel, name: str | None) -> tuple[Engine, str]:
-    name = name or os.environ.get("FOFE_ENGINE")
-    if not name and not native():
-        _warn_once()
-    names = engine_names()
-    name = name or names[0]
-    check(name in names, f"the engine '{name}' is not available here. Use {', '.join(names)}.")
-    if name == "numpy":
-        return ReferenceEngine(model), name
-    return native().Engine(model.spellings(), pack(model), name), name
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        Within a record, a line with no tokens starts a new document, and is not scored unless there
+        are no others. A record that is declined has NaN tokens.
+        """

@@ -1,19 +1,20 @@
 """The scorer in plain NumPy: the extension's reference, and its stand-in where none is built."""
 
 import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fofe.engine.contract import COLUMNS, NO_CONTEXT, TOKENS, Floats, Ids, Table
+from fofe.engine.spelling import SpellingModel
 from fofe.errors import check
 from fofe.modelfile.stored import StoredModel
-from fofe.text.tokenizer import END_ID, START, UNKNOWN_ID, pieces_of
+from fofe.text.tokenizer import END, END_ID, START, UNKNOWN_ID, Tokenizer, pieces_of
 
 _BLOCK = 64  # tokens that pass through the layers together
-
-Floats = NDArray[np.float32]
-Ids = NDArray[np.uint32]
 
 
 def _log_softmax(logits: Floats) -> Floats:
@@ -21,10 +22,20 @@ def _log_softmax(logits: Floats) -> Floats:
     return shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))
 
 
+def _words(tokens: str) -> Iterator[str]:
+    return (word for piece in pieces_of(tokens) for word in piece.split() if word != START)
+
+
 class ReferenceEngine:
     """See `Engine`. A state is one NumPy record, and all zeros before any word."""
 
-    def __init__(self, model: StoredModel) -> None:
+    def __init__(self, model: StoredModel, tokenizer: Tokenizer) -> None:
+        self._tokenizer, self._vocabulary, self._spellings = (
+            tokenizer,
+            model.vocabulary,
+            model.spellings(),
+        )
+        self._as_spelled = tokenizer.whole_words and tokenizer == model.tokenizer
         self._net, self._layout = net, layout = model.architecture, model.layout
         self._w = {name: model.floats(name) for name in model.shapes()}
         self._scales = {
@@ -109,8 +120,20 @@ class ReferenceEngine:
         return self._start
 
     def look_up(self, text: str) -> Ids:
-        words = (word for piece in pieces_of(text) for word in piece.split() if word != START)
-        return np.fromiter((self._ids.get(word, UNKNOWN_ID) for word in words), np.uint32)
+        return np.fromiter((self._ids.get(word, UNKNOWN_ID) for word in _words(text)), np.uint32)
+
+    def spellings(self) -> bytes:
+        return self._spellings
+
+    def split(self, text: object) -> str | None:
+        return self._tokenizer.spaced(text) if isinstance(text, str) else None
+
+    @cached_property
+    def _spelling(self) -> SpellingModel:
+        return SpellingModel(self._vocabulary)
+
+    def spelling_cost(self, token: str, whole: bool) -> float:
+        return self._spelling.cost(token, whole)
 
     def run(self, state: bytes, ids: Ids) -> tuple[Floats, bytes]:
         log_probs, opened, head = (
@@ -139,7 +162,7 @@ class ReferenceEngine:
         return log_probs / np.float32(math.log(10)), opened.tobytes()
 
     def step(self, state: bytes, word: object) -> tuple[float, bytes] | None:
-        if not isinstance(word, str) or word not in self._ids:
+        if not (self._as_spelled and isinstance(word, str) and self._ids.get(word)):
             return None
         log10_probs, state = self.run(state, np.array([self._ids[word]], np.uint32))
         return float(log10_probs[0]), state
@@ -158,18 +181,53 @@ class ReferenceEngine:
             )
         return (log_probs / math.log(10)).astype(np.float32)
 
-    def _tally(self, text: str, bos: bool, eos: bool) -> list[float]:
-        ids = self.look_up(text)
+    def _line(
+        self, state: bytes, tokens: str, eos: bool, spelling: bool
+    ) -> tuple[list[float], bytes]:
+        ids = self.look_up(tokens)
         if eos and not (len(ids) and ids[-1] == END_ID):
             ids = np.append(ids, np.uint32(END_ID))
-        scores, _ = self.run(self._start if bos or text[:1000].split()[:1] == [START] else b"", ids)
-        unknown = ids == UNKNOWN_ID
-        return [scores.sum(dtype=float), scores[unknown].sum(dtype=float), len(ids), unknown.sum()]
+        scores, state = self.run(state, ids)
+        unknown = scores[ids == UNKNOWN_ID]
+        spelled = (word for word in _words(tokens * spelling) if not self._ids.get(word))
+        cost = sum(self.spelling_cost(word, True) for word in spelled)
+        sums = scores.sum(dtype=float), unknown.sum(dtype=float)
+        return [*sums, len(ids), len(unknown), cost, (ids != END_ID).any()], state
 
-    def score(self, text: str, bos: bool, eos: bool) -> float:
-        return float(self._tally(text, bos, eos)[0])
+    def _record(self, lines: list[str], bos: bool, eos: bool, spelling: bool) -> Table:
+        rows, state = [], self._start
+        for tokens in lines:
+            if len(lines) > 1 and all(word == END for word in _words(tokens)):
+                state = self._start
+                continue
+            opened = bos or tokens[:1000].split()[:1] == [START]
+            row, state = self._line(state if opened else NO_CONTEXT, tokens, eos, spelling)
+            rows.append(row)
+        return np.sum(rows, axis=0, dtype=float) if rows else self._record([""], bos, eos, spelling)
 
-    def score_lines(
-        self, lines: tuple[str, ...], bos: bool, eos: bool, threads: int
-    ) -> NDArray[np.float64]:
-        return np.array([self._tally(line, bos, eos) for line in lines], float).reshape(-1, 4)
+    def score(self, text: object, bos: bool, eos: bool) -> float | None:
+        tokens = self.split(text)
+        return None if tokens is None else float(self._record([tokens], bos, eos, False)[0])
+
+    def tally(
+        self,
+        lines: tuple[Any, ...],
+        sizes: Sequence[int] | None,
+        bos: bool,
+        eos: bool,
+        ready: bool,
+        spelling: bool,
+        threads: int,
+    ) -> Table:
+        sizes = [1] * len(lines) if sizes is None else sizes
+        table, split = (
+            np.zeros((len(sizes), COLUMNS)),
+            iter(lines if ready else map(self.split, lines)),
+        )
+        for row, size in zip(table, sizes, strict=True):
+            record: list[Any] = list(islice(split, size))
+            if None in record:
+                row[TOKENS] = np.nan
+            else:
+                row[:] = self._record(record, bos, eos, spelling)
+        return table

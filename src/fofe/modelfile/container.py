@@ -3,17 +3,19 @@
 import hashlib
 import json
 import os
+import zlib
 from typing import Any
 
 import numpy as np
 import safetensors
-import safetensors.numpy
 from numpy.typing import NDArray
 
 from fofe.errors import FileError
 from fofe.files import StrPath, replace_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_CRC = "crc32"  # the last array, from version 2 on
+_ALIGNMENT = 64
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -35,13 +37,44 @@ def _checksum(header: dict[str, Any], arrays: Arrays) -> str:
     return digest.hexdigest()
 
 
-def write(path: StrPath, header: dict[str, Any], arrays: Arrays) -> None:
+def serialize(header: dict[str, Any], arrays: Arrays, checksum: str | None = None) -> bytes:
+    """Laid out here, since the safetensors package neither aligns an array nor orders them at will.
+
+    A `checksum` may be given for a copy that never leaves memory, which then keeps its identity.
+    """
     header = {**header, "format_version": FORMAT_VERSION}
     arrays = {name: np.asarray(array, order="C") for name, array in arrays.items()}
-    # One key only: safetensors orders metadata at random, and equal models must be equal files.
-    metadata = json.dumps({**header, "checksum": _checksum(header, arrays)}, sort_keys=True)
+    header["checksum"] = _checksum(header, arrays) if checksum is None else checksum
+    # Whole cache lines come first, and then the widest types, so that each array is aligned.
+    names = sorted(
+        arrays,
+        key=lambda name: (arrays[name].nbytes % _ALIGNMENT > 0, -arrays[name].itemsize, name),
+    )
+    index: dict[str, Any] = {"__metadata__": {"fofe": json.dumps(header, sort_keys=True)}}
+    end = 0
+    for name in [*names, _CRC]:
+        array = arrays.get(name, np.zeros(4, np.uint8))
+        dtype, offsets = (
+            f"{array.dtype.kind.upper()}{8 * array.itemsize}",
+            [end, end + array.nbytes],
+        )
+        index[name], end = (
+            {"dtype": dtype, "shape": array.shape, "data_offsets": offsets},
+            offsets[1],
+        )
+    text = json.dumps(index, separators=(",", ":")).encode()
+    text += b" " * (-(8 + len(text)) % _ALIGNMENT)
+    parts: list[Any] = [len(text).to_bytes(8, "little"), text]
+    parts += (arrays[name].reshape(-1).view(np.uint8).data for name in names)
+    crc = 0
+    for part in parts:
+        crc = zlib.crc32(part, crc)
+    return b"".join([*parts, crc.to_bytes(4, "little")])
+
+
+def write(path: StrPath, header: dict[str, Any], arrays: Arrays) -> None:
     with replace_atomically(path) as file:
-        file.write(safetensors.numpy.save(arrays, {"fofe": metadata}))
+        file.write(serialize(header, arrays))
 
 
 def _diagnose(path: StrPath, start: bytes, error: Exception) -> FileError:
@@ -57,6 +90,14 @@ def _diagnose(path: StrPath, start: bytes, error: Exception) -> FileError:
         return damaged(path, f"cut short or altered: {error}")
     what = "not a fofe model" if start else "empty"
     return unreadable(path, f"it is {what}. Give a file written by `fofe train`.")
+
+
+def _crc_matches(path: StrPath, stored: NDArray[Any] | None) -> bool:
+    crc, left = 0, os.path.getsize(path) - 4
+    with open(path, "rb") as file:
+        while block := file.read(min(left, 1 << 20)):
+            crc, left = zlib.crc32(block, crc), left - len(block)
+    return stored is not None and stored.tobytes() == crc.to_bytes(4, "little")
 
 
 def read(path: StrPath) -> tuple[dict[str, Any], Arrays]:
@@ -86,6 +127,7 @@ def read(path: StrPath) -> tuple[dict[str, Any], Arrays]:
         checksum = header.pop("checksum")
     except (ValueError, KeyError, TypeError, RecursionError):
         raise damaged(path, "its header is altered") from None
-    if checksum != _checksum(header, arrays):
+    crc = arrays.pop(_CRC, None)
+    if checksum != _checksum(header, arrays) or (version > 1 and not _crc_matches(path, crc)):
         raise damaged(path, "its checksum does not match")
     return {**header, "checksum": checksum}, arrays

@@ -11,22 +11,21 @@ from fofe.files import StrPath
 from fofe.modelfile import container
 from fofe.modelfile.architecture import LEAST_CODE_SCALE, MAX_VOCABULARY, MAX_WIDTH, Architecture
 from fofe.modelfile.container import Arrays
+from fofe.modelfile.int8 import WIDEST_SHORT, from_panels, quantize, to_panels
 from fofe.modelfile.layout import PANEL, Layout
 from fofe.text.tokenizer import END, START, UNKNOWN, Tokenizer
 
 _MAX_CACHE = 1 << 16
+_PROBE_WORDS, _DWARFING_SHARE = 100, 0.5  # of a hidden vector's squared length
 _LARGEST = 1e6  # no weight of a working model comes near, and sums of such stay finite
 
 
-def quantize(matrix: NDArray[Any]) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
-    """int8 weights with one scale for each row."""
-    weights, scales = np.empty(matrix.shape, np.int8), np.empty(len(matrix), np.float32)
-    for start in range(0, len(matrix), 1024):  # in parts that stay in the processor's cache
-        part = matrix[start : start + 1024].astype(np.float32)
-        scale = np.maximum(np.maximum(part.max(axis=1), -part.min(axis=1)), 1e-12) / 127
-        part /= scale[:, None]
-        weights[start : start + 1024], scales[start : start + 1024] = np.rint(part, out=part), scale
-    return weights, scales
+def parse_architecture(header: dict[str, Any]) -> Architecture:
+    sizes: Any = {k: tuple(v) if type(v) is list else v for k, v in header["architecture"].items()}
+    architecture = Architecture(**sizes)
+    flags = architecture.gated, architecture.hidden_codes, architecture.as_in_paper
+    check(all(isinstance(flag, bool) for flag in flags), "a flag is neither true nor false")
+    return architecture
 
 
 @dataclass(frozen=True)
@@ -59,6 +58,9 @@ class StoredModel:
             linear["cache.gate"] = 1, net.output_width
             shapes["cache.words"] = (words,)
             shapes["cache.decay"] = (len(self.arrays["cache.decay"]),)
+        balances = {f"layers.{i}.balance": (width,) for i, width in enumerate(net.hidden)}
+        if "layers.0.balance" in self.arrays and not net.as_in_paper:
+            shapes |= balances
         for name, shape in linear.items():
             shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
         return shapes
@@ -82,12 +84,47 @@ class StoredModel:
         values = self.arrays[name].astype(np.float32)
         if f"{name}.scales" in self.arrays:
             values *= self.arrays[f"{name}.scales"][:, None]
+            if (balance := self.balance(name)) is not None:
+                values *= balance
         return values
 
+    def balance(self, name: str) -> NDArray[np.float32] | None:
+        """What the engine multiplies this matrix's inputs by. Its int8 form is divided by that."""
+        later = range(1, len(self.architecture.hidden))
+        readers = [*(f"layers.{i}.weight" for i in later), "projection.weight"]
+        return self.arrays.get(f"layers.{readers.index(name)}.balance") if name in readers else None
+
+    def _has_even_channels(self) -> bool:
+        """Whether no hidden channel dwarfs the rest, judged by the most frequent words alone."""
+        if "layers.0.balance" in self.arrays or len(self.architecture.hidden) > 1:
+            return "layers.0.balance" in self.arrays
+        words = self.arrays["words.weight"][:_PROBE_WORDS].astype(float)
+        words *= self.arrays.get("words.weight.scales", np.ones(1))[:_PROBE_WORDS, None]
+        codes = np.tile(np.kron(self.code_scales(), words), self.architecture.order)
+        sums = codes @ self.floats("layers.0.weight").T + self.arrays["layers.0.bias"]
+        gates, values = np.split(sums, 2, axis=1)
+        squares = (np.maximum(gates, 0) * values) ** 2
+        shares = (squares / (squares.sum(axis=1, keepdims=True) + 1e-12)).mean(axis=0)
+        return bool(shares.max() < _DWARFING_SHARE)
+
     def int8(self, name: str) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
-        if f"{name}.scales" in self.arrays:
-            return self.arrays[name], self.arrays[f"{name}.scales"]
-        return quantize(self.arrays[name])
+        """A narrow network's last matrices keep to the bound that lets them sum in 16 bits.
+
+        In a wider one, or after a dwarfing channel, coarser weights would move the perplexity.
+        """
+        net, matrix, scales = (
+            self.architecture,
+            self.arrays[name],
+            self.arrays.get(f"{name}.scales"),
+        )
+        if scales is None and (balance := self.balance(name)) is not None:
+            matrix = matrix / balance
+        narrow = (
+            net.gated and not net.as_in_paper and max(net.embedding, *net.hidden) <= WIDEST_SHORT
+        )
+        if name == "projection.weight":
+            return quantize(matrix, scales, narrow and self._has_even_channels())
+        return quantize(matrix, scales, narrow and name in ("words.weight", "classes.weight"))
 
     def compact(self) -> "StoredModel":
         """The weights as the extension uses them, so its scores do not change."""
@@ -107,7 +144,12 @@ class StoredModel:
             "training": self.training,
         }
         text = {"vocabulary": self.spellings(), "subwords": subwords}
-        return header, self.arrays | {name: np.frombuffer(text[name], np.uint8) for name in text}
+        arrays = self.arrays | {name: np.frombuffer(text[name], np.uint8) for name in text}
+        if self.is_compact:  # the extension multiplies the rare words where they lie in the file
+            head = self.layout.head_words
+            arrays["words.weight"], rare = np.split(arrays["words.weight"], [head])
+            arrays["tail.weight"] = to_panels(rare, self.layout.rows - head)
+        return header, arrays
 
     def spellings(self) -> bytes:
         return ("\n".join(self.vocabulary) + "\n").encode()
@@ -131,12 +173,7 @@ class StoredModel:
 
     @classmethod
     def _parse(cls, header: dict[str, Any], arrays: Arrays) -> "StoredModel":
-        sizes: Any = {
-            k: tuple(v) if type(v) is list else v for k, v in header["architecture"].items()
-        }
-        architecture = Architecture(**sizes)
-        flags = architecture.gated, architecture.hidden_codes, architecture.as_in_paper
-        check(all(isinstance(flag, bool) for flag in flags), "a flag is neither true nor false")
+        architecture = parse_architecture(header)
         layout = Layout(**header["layout"])
         check_count("the vocabulary's size", layout.words, 2, MAX_VOCABULARY)
         check_count("the head's size", layout.head_words, 1, layout.words)
@@ -156,6 +193,19 @@ class StoredModel:
         if tokenizer.kind == "subword":
             check(tokenizer.subwords and tokenizer.closed_vocabulary(), "it has no subwords")
         arrays = {name: a for name, a in arrays.items() if not name.startswith("checkpoint.")}
+        if "tail.weight" in arrays:
+            panels, width = arrays.pop("tail.weight"), architecture.output_width
+            shape = (
+                (layout.rows - layout.head_words) // PANEL,
+                (width + -width % PANEL) // 4,
+                PANEL,
+                4,
+            )
+            check(
+                (panels.shape, panels.dtype) == (shape, np.int8), "tail.weight has the wrong shape"
+            )
+            rare = from_panels(panels, layout.words - layout.head_words, width)
+            arrays["words.weight"] = np.concatenate([arrays["words.weight"], rare])
         model = cls(
             architecture,
             layout,
@@ -185,6 +235,8 @@ class StoredModel:
         check(self.is_finite(), "a weight is not a finite number")
         factors = np.concatenate([a for name, a in self.arrays.items() if name.endswith("factors")])
         check(((factors >= 0) & (factors <= 1)).all(), "a forgetting factor is outside [0, 1]")
+        balances = [a for name, a in self.arrays.items() if name.endswith("balance")]
+        check(all((a >= 1 / _LARGEST).all() for a in balances), "a balance is not positive")
         if self.architecture.document:
             check_count("the cache's length", len(self.arrays["cache.decay"]), 1, _MAX_CACHE)
             positive = all((self.arrays[name] > 0).all() for name in ("cache.decay", "cache.words"))

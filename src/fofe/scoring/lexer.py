@@ -1,12 +1,10 @@
 """A model's tokeniser joined to its vocabulary: text in, token ids out."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from fofe.engine.contract import Engine, Ids
-from fofe.engine.spelling import SpellingModel
 from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID, Tokenizer
 
 
@@ -21,22 +19,20 @@ def as_text(sentence: str | bytes) -> str:
 class Lexer:
     """<s> has no id, and is left out. A token that the vocabulary lacks has <unk>'s."""
 
-    def __init__(
-        self, engine: Engine, tokenizer: Tokenizer, spellings: Callable[[], bytes]
-    ) -> None:
-        self._engine, self._spellings, self.tokenizer = engine, spellings, tokenizer
-        self.whole_words = tokenizer.kind in ("whitespace", "words")
+    def __init__(self, engine: Engine, tokenizer: Tokenizer) -> None:
+        self._engine, self.tokenizer, self.whole_words = engine, tokenizer, tokenizer.whole_words
 
     @cached_property
     def vocabulary(self) -> list[str]:
-        return self._spellings().decode().split()
+        return self._engine.spellings().decode(errors="replace").split("\n")[:-1]
 
     def tokens(self, sentence: str | bytes) -> list[str]:
-        return self.tokenizer.split(as_text(sentence))
+        return self.spaced(sentence).split()
 
     def spaced(self, sentence: str | bytes) -> str:
         """The tokens, with ASCII whitespace between them."""
-        return self.tokenizer.spaced(as_text(sentence))
+        tokens = self._engine.split(text := as_text(sentence))
+        return self.tokenizer.spaced(text) if tokens is None else tokens
 
     def ids(self, sentence: str | bytes, eos: bool = False) -> Ids:
         """With `eos`, they end with one </s>."""
@@ -66,16 +62,12 @@ class Lexer:
         ids = self._engine.look_up(spaced)
         return spaced == START or (len(ids) > 0 and UNKNOWN_ID not in ids)
 
-    @cached_property
-    def _spelling(self) -> SpellingModel:
-        return SpellingModel(self.vocabulary)
-
     def spelling_cost(self, token: str, whole: bool = True) -> float:
         """What the token would cost beyond <unk> if it were unknown: minus log10 of its share.
 
         Unless `whole`, the share is that of all the tokens that begin so.
         """
-        return self._spelling.cost(token, whole)
+        return self._engine.spelling_cost(token.encode(errors="replace").decode(), whole)
 
     def unknown_cost(self, text: str | bytes) -> float:
         """The `spelling_cost` of all the unknown tokens of a text."""

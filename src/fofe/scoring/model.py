@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -11,15 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.engine.contract import LOG10_PROB, NO_CONTEXT, TOKENS, open_engine
+from fofe.engine.contract import LOG10_PROB, NO_CONTEXT, TOKENS
+from fofe.engine.opening import Opened, open_file, open_stored
+from fofe.errors import check
 from fofe.files import StrPath
 from fofe.modelfile import container
 from fofe.modelfile.stored import StoredModel
 from fofe.scoring.lexer import Lexer, as_text
 from fofe.scoring.predict import Predictor
-from fofe.scoring.state import Config, FullScoreReturn, State
+from fofe.scoring.state import Config, FullScoreReturn, LoadMethod, State
 from fofe.scoring.stepper import Stepper
 from fofe.scoring.tally import Evaluation, ModelTally, power_of_ten
+from fofe.scoring.word_calls import word_calls
 from fofe.text.decoding import split_lines
 from fofe.text.reader import PLAIN, Reading, Text, read_batches
 from fofe.text.tokenizer import UNKNOWN_ID
@@ -33,7 +35,7 @@ class Model:
 
     Args:
         path: a file written by `fofe train` or `fofe export`, or a checkpoint.
-        config: accepted for KenLM's sake, and unused.
+        config: KenLM's; see `Config`.
         engine: an instruction set or "numpy"; by default $FOFE_ENGINE, or the fastest here.
         lowercase: put all input in lower case, even if training did not.
 
@@ -48,27 +50,34 @@ class Model:
         engine: str | None = None,
         lowercase: bool = False,
     ) -> None:
-        self._open(StoredModel.load(os.fsdecode(path)), os.fsdecode(path), engine, lowercase)
+        mapped = getattr(config, "load_method", 0) not in (
+            LoadMethod.READ,
+            LoadMethod.PARALLEL_READ,
+        )
+        self._assemble(open_file(os.fsdecode(path), engine, bool(lowercase), mapped), path)
 
     @classmethod
     def from_stored(cls, stored: StoredModel, path: StrPath) -> "Model":
         """A model that is in memory already; `path` only names it."""
         model = cls.__new__(cls)
-        cls._open(model, stored, path, None, False)
+        cls._assemble(model, open_stored(stored, path, None, False), path)
         return model
 
-    def _open(self, stored: StoredModel, path: StrPath, name: str | None, lowercase: bool) -> None:
-        self._engine, self.engine = open_engine(stored, name)
-        self.path, self._checksum = os.fsencode(os.path.abspath(path)), stored.checksum
-        tokenizer = replace(stored.tokenizer, lowercase=True) if lowercase else stored.tokenizer
-        self.lexer = Lexer(self._engine, tokenizer, stored.spellings)
-        as_spelled = self.lexer.whole_words and tokenizer == stored.tokenizer
-        self.stepper = Stepper(self._engine, self.lexer, as_spelled, stored.architecture.document)
-        self.tally = ModelTally(self._engine, self.lexer, self.stepper)
+    def _assemble(self, opened: Opened, path: StrPath | bytes) -> None:
+        engine, self.engine, network, tokenizer, self._checksum = opened
+        self._engine, self.path = engine, os.fsencode(os.path.abspath(path))
+        self.lexer = Lexer(engine, tokenizer)
+        self.stepper = Stepper(engine, self.lexer, network.document)
+        self.tally = ModelTally(engine, self.lexer, self.stepper)
         # FOFE has no order. This is how far back the slowest code still has 1% of its weight.
-        slowest = min(float(stored.arrays["factors"].max()), 0.99)
+        slowest = min(float(np.float32(max(network.forgetting_factors))), 0.99)
         reach = math.ceil(math.log(0.01, slowest)) if slowest else 1
-        self.order = min(reach + stored.architecture.order, _MOST_ORDER)
+        self.order = min(reach + network.order, _MOST_ORDER)
+        self._calls = word_calls(engine, self.stepper, self.order)
+        # A Python frame would cost as much as the call. A subclass's own method still comes first.
+        for name in ("BeginSentenceWrite", "BaseScore", "BaseFullScore"):
+            if getattr(type(self), name) is _OWN_METHODS[name]:
+                setattr(self, name, getattr(self._calls, name))
 
     def __repr__(self) -> str:
         return f"<Model from {os.path.basename(os.fsdecode(self.path))}>"
@@ -78,8 +87,7 @@ class Model:
 
     def __setstate__(self, saved: tuple[str, bool]) -> None:
         if saved[1] and not self.lexer.tokenizer.lowercase:
-            path = os.fsdecode(self.path)
-            self._open(StoredModel.load(path), path, None, True)
+            self._assemble(open_file(os.fsdecode(self.path), None, True), self.path)
         if saved[0] not in ("", self._checksum):
             cause = "it has changed since this Model was pickled. Open it again."
             raise container.unreadable(os.fsdecode(self.path), cause)
@@ -106,7 +114,10 @@ class Model:
 
     def score(self, sentence: str | bytes, bos: bool = True, eos: bool = True) -> float:
         """log10 of the sentence's probability: after <s> if `bos`, and with </s> if `eos`."""
-        return self._engine.score(self.lexer.spaced(sentence), bool(bos), bool(eos))
+        score = self._engine.score(sentence, bool(bos), bool(eos))
+        if score is None:
+            return float(self.tally.lines([sentence], bos, eos, 1)[0, LOG10_PROB])
+        return score
 
     def score_batch(
         self,
@@ -140,19 +151,30 @@ class Model:
     # Word by word
 
     def BeginSentenceWrite(self, state: State) -> None:
-        state.context = self.stepper.start
+        self._calls.BeginSentenceWrite(state)
 
     def NullContextWrite(self, state: State) -> None:
         state.context = NO_CONTEXT
 
     def BaseScore(self, in_state: State, word: str, out_state: State) -> float:
         """The word's score after `in_state`. Overwrites `out_state`, which may be `in_state`."""
-        score, out_state.context, _ = self.stepper.step(in_state.context, word)
-        return score
+        return self._calls.BaseScore(in_state, word, out_state)
 
     def BaseFullScore(self, in_state: State, word: str, out_state: State) -> FullScoreReturn:
-        score, out_state.context, unknown = self.stepper.step(in_state.context, word)
-        return FullScoreReturn(score, self.order, unknown)
+        return self._calls.BaseFullScore(in_state, word, out_state)
+
+    def step_batch(
+        self, states: Iterable[State], words: Iterable[str]
+    ) -> tuple[list[float], list[State]]:
+        """`BaseScore` of each word after its own state: the scores, and new states.
+
+        The network runs once for each distinct state that is new, and for all of them together.
+        """
+        if isinstance(words, str | bytes):
+            raise TypeError("step_batch takes many words; use BaseScore for one")
+        states, words = tuple(states), tuple(words)
+        check(len(states) == len(words), "the states and the words differ in number. Pair them.")
+        return self._calls.step_batch(states, words)
 
     # What comes next
 
@@ -189,6 +211,9 @@ class Model:
     ) -> Evaluation:
         """Perplexity of a text: a path, paths, or an iterable of lines."""
         return Evaluation.of(self.tally.running(read_batches(text, reading), threads))
+
+
+_OWN_METHODS = dict(vars(Model))
 
 
 class LanguageModel(Model):

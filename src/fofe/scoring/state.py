@@ -2,33 +2,11 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import total_ordering
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from fofe.engine.state import State
 
-@total_ordering
-class State:
-    """A context. A new one is empty; `BeginSentenceWrite` and `BaseScore` overwrite it."""
-
-    __slots__ = ("context",)
-
-    def __init__(self) -> None:
-        self.context = b""
-
-    def __eq__(self, other: object) -> bool:
-        return self.context == other.context if isinstance(other, State) else NotImplemented
-
-    def __lt__(self, other: "State") -> bool:
-        return self.context < other.context if isinstance(other, State) else NotImplemented
-
-    def __hash__(self) -> int:
-        return hash(self.context)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return State, (), (self.context,)
-
-    def __setstate__(self, saved: tuple[bytes]) -> None:
-        (self.context,) = saved
+__all__ = ["ARPALoadComplain", "Config", "FullScoreReturn", "LoadMethod", "State"]
 
 
 class FullScoreReturn(NamedTuple):
@@ -53,7 +31,7 @@ class ARPALoadComplain(IntEnum):
 
 @dataclass
 class Config:
-    """Accepted so that code written for KenLM runs. A model is small, and always read whole."""
+    """A compact file is mapped, unless `load_method` is READ or PARALLEL_READ. The rest is idle."""
 
     load_method: int = LoadMethod.POPULATE_OR_READ
     show_progress: bool = True

@@ -6,7 +6,7 @@ from fofe.engine.contract import NO_CONTEXT, Engine, Floats, Ids
 from fofe.scoring.lexer import Lexer, as_text
 from fofe.text.decoding import split_lines
 from fofe.text.reader import is_blank
-from fofe.text.tokenizer import START, UNKNOWN, UNKNOWN_ID
+from fofe.text.tokenizer import START, UNKNOWN_ID
 
 
 class Step(NamedTuple):
@@ -16,13 +16,10 @@ class Step(NamedTuple):
 
 
 class Stepper:
-    """A context is immutable bytes: `start` after <s>, or `NO_CONTEXT`. Scores are log10.
+    """A context is immutable bytes: `start` after <s>, or `NO_CONTEXT`. Scores are log10."""
 
-    `as_spelled` says that a word of the vocabulary is its own token, with no tokenising.
-    """
-
-    def __init__(self, engine: Engine, lexer: Lexer, as_spelled: bool, document: bool) -> None:
-        self._engine, self._lexer, self._as_spelled = engine, lexer, as_spelled
+    def __init__(self, engine: Engine, lexer: Lexer, document: bool) -> None:
+        self._engine, self._lexer = engine, lexer
         self.start = engine.start_state()
         self.document = document  # whether context outlives </s>
 
@@ -35,8 +32,8 @@ class Stepper:
 
     def step(self, context: bytes, word: str) -> Step:
         """A word's score is the sum of its tokens'."""
-        if self._as_spelled and (stepped := self._engine.step(context, word)):
-            return Step(*stepped, word == UNKNOWN)
+        if stepped := self._engine.step(context, word):
+            return Step(*stepped, False)
         if word == START:
             return Step(0.0, self.start, False)
         ids = self._lexer.word_ids(word, context in (NO_CONTEXT, self.start))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, compress
 from typing import Protocol
 
 import numpy as np
@@ -14,21 +15,18 @@ from fofe.engine.contract import (
     NO_CONTEXT,
     OOV,
     OOV_LOG10_PROB,
+    SPELLING,
     TOKENS,
     Engine,
-    usable_cores,
+    Table,
 )
+from fofe.engine.extension import usable_cores
+from fofe.engine.spelling import UNKNOWN_PENALTY as UNKNOWN_PENALTY
 from fofe.errors import check
 from fofe.scoring.lexer import Lexer
 from fofe.scoring.stepper import Stepper
 from fofe.text.reader import is_blank
-from fofe.text.tokenizer import END, UNKNOWN_ID
-
-Table = NDArray[np.float64]  # (rows, 4), with the engine's columns
-
-# <unk> stands for very many words, so its probability flatters any one of them. Jobs that compare
-# texts take this much (log10) off for each.
-UNKNOWN_PENALTY = 5.0
+from fofe.text.tokenizer import UNKNOWN_ID
 
 
 def power_of_ten(exponent: float) -> float:
@@ -47,7 +45,9 @@ class Evaluation:
 
     @classmethod
     def of(cls, tables: Iterable[Table]) -> "Evaluation":
-        total = sum((table.sum(axis=0) for table in tables), np.zeros(4)).tolist()
+        total = sum(
+            (table[:, :SPELLING].sum(axis=0) for table in tables), np.zeros(SPELLING)
+        ).tolist()
         score, tokens, oov = total[LOG10_PROB], int(total[TOKENS]), int(total[OOV])
         check(tokens, "the text is empty. Give a text with some words in it.")
         known = power_of_ten((total[OOV_LOG10_PROB] - score) / max(1, tokens - oov))
@@ -58,7 +58,10 @@ class Tally(Protocol):
     """What the jobs ask of a model or a mixture. `threads` of None means all cores."""
 
     def records(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
-        """A row for each record, which is the sentences of one line or one document."""
+        """A row for each record, which is the sentences of one line or one document.
+
+        A mixture's rows end before the column SPELLING.
+        """
 
     def running(self, batches: Iterable[list[str]], threads: int | None = None) -> Iterator[Table]:
         """Rows that cover running text, in which a blank line is a break between documents."""
@@ -70,27 +73,37 @@ class ModelTally:
     def __init__(self, engine: Engine, lexer: Lexer, stepper: Stepper) -> None:
         self._engine, self._lexer, self._stepper = engine, lexer, stepper
 
+    def _rows(
+        self,
+        lines: Iterable[str | bytes],
+        sizes: list[int] | None,
+        bos: bool,
+        eos: bool,
+        spelling: bool,
+        threads: int | None,
+    ) -> Table:
+        check(threads is None or threads >= 1, f"threads must be 1 or more; got {threads}")
+        lines, threads = tuple(lines), threads or usable_cores()
+        table = self._engine.tally(lines, sizes, bos, eos, False, spelling, threads)
+        declined = np.isnan(table[:, TOKENS])
+        if declined.any():
+            counts = np.array(sizes or [1] * len(lines))
+            ready = tuple(map(self._lexer.spaced, compress(lines, declined.repeat(counts))))
+            sizes = counts[declined].tolist()
+            table[declined] = self._engine.tally(ready, sizes, bos, eos, True, spelling, threads)
+        return table
+
     def lines(
         self, lines: Sequence[str | bytes], bos: bool, eos: bool, threads: int | None
     ) -> Table:
         """A row for each line."""
-        check(threads is None or threads >= 1, f"threads must be 1 or more; got {threads}")
-        spaced = tuple(map(self._lexer.spaced, lines))
-        return self._engine.score_lines(spaced, bool(bos), bool(eos), threads or usable_cores())
+        return self._rows(lines, None, bool(bos), bool(eos), False, threads)
 
-    def records(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
-        if all(len(record) == 1 for record in records):
-            return self.lines([record[0] for record in records], True, True, threads)
-        texts: list[str] = []
-        firsts = []
-        for record in records:
-            firsts.append(len(texts))
-            lines = [self._lexer.spaced(line).strip().removesuffix(END).strip() for line in record]
-            # A sentence goes on from the one before unless a blank line parts them.
-            parts = [part.strip() for part in "\n".join(lines).split("\n\n")]
-            texts += [part.replace("\n", f" {END} ") for part in parts if part] or [""]
-        rows = self._engine.score_lines(tuple(texts), True, True, threads or usable_cores())
-        return np.add.reduceat(rows, firsts)
+    def records(
+        self, records: Sequence[Sequence[str]], threads: int | None = None, spelling: bool = False
+    ) -> Table:
+        sizes = list(map(len, records))
+        return self._rows(chain.from_iterable(records), sizes, True, True, spelling, threads)
 
     def running(self, batches: Iterable[list[str]], threads: int | None = None) -> Iterator[Table]:
         context = self._stepper.start

@@ -67,6 +67,10 @@ class Tokenizer:
             self, dotless_i=self.rules > 1 and turkic > _TURKIC_SHARE * (turkic + others)
         )
 
+    @property
+    def whole_words(self) -> bool:
+        return self.kind in ("whitespace", "words")
+
     @cached_property
     def is_plain(self) -> bool:
         """Whether ASCII text needs nothing but splitting at whitespace."""
@@ -121,7 +125,7 @@ class Tokenizer:
 
     def split(self, line: str) -> list[str]:
         words = self.words(line)
-        if self.kind in ("whitespace", "words"):
+        if self.whole_words:
             return words
         parts = _MARKER.split(" ".join(words))  # text and markers by turns
         tokens: list[str] = []

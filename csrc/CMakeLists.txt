@@ -1,0 +1,43 @@
+# The engine: a static library that knows nothing of Python.
+cmake_minimum_required(VERSION 3.18...3.31)
+project(fofe_engine LANGUAGES CXX)
+find_package(Threads REQUIRED)
+
+option(FOFE_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+add_library(fofe_settings INTERFACE)
+target_compile_features(fofe_settings INTERFACE cxx_std_17)
+# Only the multiply-adds that the source fuses may be fused, or processors would round differently.
+target_compile_options(fofe_settings INTERFACE -ffp-contract=off -fno-math-errno)
+if(FOFE_SANITIZE)
+  target_compile_options(fofe_settings INTERFACE -O1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_link_options(fofe_settings INTERFACE -fsanitize=address,undefined)
+endif()
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+
+file(GLOB sources CONFIGURE_DEPENDS engine/*.cpp text/*.cpp)
+add_library(fofe_engine STATIC ${sources} kernels/choose.cpp kernels/portable.cpp)
+target_link_libraries(fofe_engine PUBLIC fofe_settings Threads::Threads)
+
+# Each instruction set is its own object, so the rest of the library runs on any processor.
+function(add_kernels name source)
+  add_library(${name} OBJECT kernels/${source})
+  # The kernels unroll their own loops. Without the last, GCC copies each sum twice at every step.
+  target_compile_options(${name} PRIVATE ${ARGN} -O2 $<$<CXX_COMPILER_ID:GNU>:-fno-tree-coalesce-vars>)
+  target_link_libraries(${name} PRIVATE fofe_settings)
+  target_sources(fofe_engine PRIVATE $<TARGET_OBJECTS:${name}>)
+endfunction()
+
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" FOFE_X86)
+check_cxx_symbol_exists(__aarch64__ "" FOFE_NEON)
+if(FOFE_X86)
+  target_compile_definitions(fofe_engine PRIVATE FOFE_X86)
+  add_kernels(avx2 avx2.cpp -mavx2 -mfma)
+  add_kernels(avx512 avx512.cpp -mavx512bw -mavx512dq -mavx512vl -mfma)
+  add_kernels(avx512vnni avx512.cpp -mavx512bw -mavx512dq -mavx512vl -mfma -mavx512vnni)
+elseif(FOFE_NEON)
+  target_compile_definitions(fofe_engine PRIVATE FOFE_NEON)
+  add_kernels(neon neon.cpp -march=armv8.2-a+dotprod)
+endif()

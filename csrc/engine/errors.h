@@ -1,0 +1,12 @@
+// What the engine throws. Each door turns it into its own kind of error.
+#pragma once
+
+#include <stdexcept>
+
+namespace fofe {
+
+inline void require(bool condition, const char* problem) {
+  if (!condition) throw std::invalid_argument(problem);
+}
+
+}  // namespace fofe

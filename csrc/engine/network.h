@@ -1,0 +1,79 @@
+// The forward pass. It never changes once filled, so threads can share it. Scores are log10, ids
+// must be below words(), and states must be its own.
+#pragma once
+
+#include <deque>
+
+#include "folded.h"
+
+namespace fofe {
+
+class Network {
+ public:
+  Network(const Container& file, Tables& tables, const Kernels& kernels);
+
+  // Call these three in turn; the second only if the tables are new. The first returns how many of
+  // the most frequent words the second needs.
+  size_t claim_folded(Tables& tables, size_t bytes) { return folded_.claim_table(tables, bytes); }
+  void fill(const std::vector<WordId>& frequent);
+  void start();
+
+  size_t words() const { return net_.words; }
+  bool document() const { return net_.document; }
+  const float* unigram() const { return output_.unigram(); }  // natural log
+
+  size_t state_bytes() const { return layout_.bytes; }
+  const uint8_t* start_state() const { return start_.data(); }
+  void write_empty_state(uint8_t* state) const;
+  bool is_own_state(const uint8_t* state, size_t bytes) const;
+  // Rewrites a state that the first release saved for this model; false if it is no such thing.
+  bool migrate_state(uint8_t* state, size_t bytes) const;
+
+  // Scores `count` words in turn, moving `state` past each. Unless `finish`, the last move is
+  // skipped, and the state is left as it was before that word.
+  void run(uint8_t* state, const WordId* ids, size_t count, bool finish, float* log10_probs) const;
+
+  // Each word's score after its own state. This is cheap: the layers do not run.
+  void score(const uint8_t* const* states, const WordId* ids, size_t count,
+             float* log10_probs) const;
+
+  // Writes the state after each parent and word. A child may be its own parent, but no other's.
+  // If there are `next` words, each is scored after its child on the way.
+  void advance(const uint8_t* const* parents, const WordId* ids, size_t count,
+               uint8_t* const* children, const WordId* next = nullptr,
+               float* log10_probs = nullptr) const;
+
+  void distribution(const uint8_t* state, float* log10_probs) const {
+    output_.distribution(state, log10_probs);
+  }
+
+  // A hint that this word may soon be fed.
+  void expect(WordId id) const { folded_.fetch(id); }
+
+ private:
+  struct Scratch;
+
+  Scratch& scratch() const;
+  bool has_tag(const uint8_t* state, size_t bytes, uint32_t tag) const;
+  void take_word(const uint8_t* from, uint8_t* to, WordId id, Scratch& s) const;
+  void pass(Scratch& s, const WordId* next, float* bits) const;
+  void keep_output(const Scratch& s, size_t row) const;
+
+  const Kernels& kernels_;
+  const Architecture net_;
+  const float* factors_;
+  const StateLayout layout_;
+  Output output_;
+  FoldedWords folded_;
+  Buffer<float> first_bias_;
+  std::vector<Buffer<float>> balances_;  // of each hidden layer: what its outputs are multiplied by
+  std::deque<Matrix> layers_;            // the hidden layers after the first
+  std::vector<std::vector<float>>
+      layer_decays_;  // of each: none, or its factors, then their scales
+  std::optional<Matrix> projection_;
+  uint32_t tag_;
+  size_t widest_, block_;
+  Buffer<uint8_t> start_;
+};
+
+}  // namespace fofe

@@ -1,0 +1,84 @@
+#include "tables.h"
+
+#include <atomic>
+#include <cstring>
+#include <string>
+
+#if defined(__linux__) && !defined(__ANDROID__)
+#include <sys/mman.h>
+#include <sys/shm.h>
+#include <unistd.h>
+#define FOFE_SHARES_TABLES
+#endif
+
+namespace fofe {
+namespace {
+
+constexpr size_t kLeastShared = 1 << 20;  // a smaller block is not worth the search
+
+#ifdef FOFE_SHARES_TABLES
+
+uint8_t* attach(int id, int flags) {
+  void* block = shmat(id, nullptr, flags);
+  return block == reinterpret_cast<void*>(-1) ? nullptr : static_cast<uint8_t*>(block);
+}
+
+void detach(uint8_t* block) { shmdt(block); }
+
+// Only a segment that this user made, and that no other may write, is looked into.
+uint8_t* find_shared(const std::string& name, size_t size) {
+  shm_info usage;
+  const int last = shmctl(0, SHM_INFO, reinterpret_cast<shmid_ds*>(&usage));
+  for (int index = 0; index <= last; ++index) {
+    shmid_ds about;
+    const int id = shmctl(index, SHM_STAT, &about);
+    if (id < 0 || about.shm_segsz != size || about.shm_perm.cuid != geteuid() ||
+        about.shm_perm.uid != geteuid() || (about.shm_perm.mode & 0777) != 0600)
+      continue;
+    if (uint8_t* block = attach(id, SHM_RDONLY)) {
+      if (!std::memcmp(block, name.data(), name.size())) return block;
+      detach(block);
+    }
+  }
+  return nullptr;
+}
+
+uint8_t* make_shared(size_t size) {
+  const int id = shmget(IPC_PRIVATE, size, 0600);
+  if (id < 0) return nullptr;
+  uint8_t* block = attach(id, 0);
+  shmctl(id, IPC_RMID, nullptr);
+  if (block) madvise(block, size, MADV_HUGEPAGE);
+  return block;
+}
+
+#else
+
+void detach(uint8_t*) {}
+uint8_t* find_shared(const std::string&, size_t) { return nullptr; }
+uint8_t* make_shared(size_t) { return nullptr; }
+
+#endif
+
+}  // namespace
+
+Tables::~Tables() {
+  if (shared_) detach(shared_);
+}
+
+void Tables::open(std::string_view name, const std::function<void()>& fill) {
+  std::string padded(name);
+  padded.resize(kNameBytes, '\n');  // never zeros, which a block that is not yet filled holds
+  const bool shares = size_ >= kLeastShared;
+  const bool found = shares && (shared_ = find_shared(padded, size_));
+  if (shares && !found) shared_ = make_shared(size_);
+  if (!shared_) own_.resize(size_);
+  uint8_t* block = shared_ ? shared_ : own_.data();
+  for (const auto& claim : claims_) claim(block);
+  claims_.clear();
+  if (!found) fill();
+  std::atomic_thread_fence(std::memory_order_seq_cst);  // the name comes last, and is read first
+  if (!found) std::memcpy(block, padded.data(), kNameBytes);
+}
+
+}  // namespace fofe

@@ -1,0 +1,156 @@
+// `Engine`, whose contract is in fofe/engine/contract.py.
+#include "engine.h"
+
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/vector.h>
+
+#include <cmath>
+
+#include "../engine/tally.h"
+#include "../engine/threads.h"
+
+namespace fofe::python {
+
+Context Engine::adopt(const void* bytes, size_t size) const {
+  const Network& network = model.network();
+  const Context made = size ? Context(bytes, size) : Context(network.state_bytes());
+  if (!size) network.write_empty_state(made.data());
+  require(
+      network.is_own_state(made.data(), made.size()) || network.migrate_state(made.data(), size),
+      "this state comes from another model; start from BeginSentenceWrite");
+  return made;
+}
+
+namespace {
+
+nb::bytes to_bytes(std::string_view bytes) { return nb::bytes(bytes.data(), bytes.size()); }
+
+// `source` is a file's path, or else its contents.
+void open(Engine* self, const nb::bytes& source, bool is_path, std::string_view name,
+          bool lowercase, std::optional<size_t> table_bytes) {
+  ModelOptions options{&kernels_named(name), lowercase};
+  options.table_bytes = table_bytes.value_or(options.table_bytes);
+  const std::string_view bytes(source.c_str(), source.size());
+  nb::gil_scoped_release released;
+  new (self) Engine(is_path ? std::make_unique<File>(std::string(bytes))
+                            : std::make_unique<File>(File::Contents{bytes}),
+                    options);
+}
+
+std::optional<std::string> split(const Engine& self, nb::handle text) {
+  std::string_view bytes;
+  std::string tokens;
+  if (!utf8_of(text, bytes) || !self.model.tokenizer().split(bytes, tokens)) return {};
+  return tokens;
+}
+
+auto look_up(const Engine& self, std::string_view tokens) {
+  std::vector<WordId> ids;
+  self.model.look_up(tokens, ids);
+  return to_numpy(std::move(ids));
+}
+
+nb::tuple run(const Engine& self, const nb::bytes& context, Array<WordId> given) {
+  const Network& network = self.model.network();
+  const std::vector<WordId> ids(given.data(), given.data() + given.size());
+  for (WordId id : ids) require(id < network.words(), "a word id is out of range");
+  std::vector<float> log10_probs(ids.size());
+  const Context next = self.adopt(context);
+  {
+    nb::gil_scoped_release released;
+    network.run(next.data(), ids.data(), ids.size(), true, log10_probs.data());
+  }
+  return nb::make_tuple(to_numpy(std::move(log10_probs)), ids.empty() ? context : as_bytes(next));
+}
+
+nb::object step(const Engine& self, const nb::bytes& context, nb::handle word) {
+  std::string_view spelling;
+  const WordId id = utf8_of(word, spelling) ? self.model.spelled_id(spelling) : kUnknown;
+  if (id == kUnknown) return nb::none();
+  float log10_prob;
+  const Context next = self.adopt(context);
+  self.model.network().run(next.data(), &id, 1, true, &log10_prob);
+  return nb::make_tuple(log10_prob, as_bytes(next));
+}
+
+auto distribution(const Engine& self, const nb::bytes& context) {
+  std::vector<float> log10_probs(self.model.network().words());
+  const Context state = self.adopt(context);
+  {
+    nb::gil_scoped_release released;
+    self.model.network().distribution(state.data(), log10_probs.data());
+  }
+  return to_numpy(std::move(log10_probs));
+}
+
+std::optional<double> score(const Engine& self, nb::handle text, bool bos, bool eos) {
+  std::string_view line;
+  if (!utf8_of(text, line)) return {};
+  nb::gil_scoped_release released;
+  Tally sum;
+  return tally(self.model, &line, 1, {bos, eos, false, false, false}, sum)
+             ? std::optional(sum.log10_prob)
+             : std::nullopt;
+}
+
+// A tuple, since another thread could take the strings out of a list while the GIL is released.
+auto tally_records(const Engine& self, const nb::tuple& lines,
+                   std::optional<std::vector<size_t>> sizes, bool bos, bool eos, bool ready,
+                   bool spelling, size_t threads) {
+  std::vector<std::string_view> texts(lines.size());
+  for (size_t i = 0; i < texts.size(); ++i) utf8_of(PyTuple_GET_ITEM(lines.ptr(), i), texts[i]);
+  const size_t records = sizes ? sizes->size() : texts.size();
+  std::vector<size_t> firsts(records + 1);
+  for (size_t i = 0; i < records; ++i) {
+    const size_t size = sizes ? (*sizes)[i] : 1;
+    require(size <= texts.size() - firsts[i], "the records have more lines than there are");
+    firsts[i + 1] = firsts[i] + size;
+  }
+  auto sums = std::make_unique<Tally[]>(records);
+  {
+    nb::gil_scoped_release released;
+    for_each_index(records, std::min(threads, 1 + texts.size() / 4), 16, [&](size_t i) {
+      const std::string_view *first = texts.data() + firsts[i], *end = texts.data() + firsts[i + 1];
+      Tally sum;
+      const bool readable =
+          std::all_of(first, end, [](std::string_view text) { return text.data(); });
+      if (!readable || !tally(self.model, first, end - first, {bos, eos, ready, spelling}, sum))
+        sum.tokens = NAN;
+      sums[i] = sum;
+    });
+  }
+  Tally* table = sums.release();
+  nb::capsule owner(table, [](void* kept) noexcept { delete[] static_cast<Tally*>(kept); });
+  return nb::ndarray<nb::numpy, double>(table, {records, sizeof(Tally) / sizeof(double)}, owner);
+}
+
+}  // namespace
+
+void bind_engine(nb::module_& module) {
+  using nb::arg;
+  nb::class_<Engine>(module, "Engine")
+      .def("__init__", open, arg(), arg(), arg(), arg(), arg().none())
+      .def("header",
+           [](const Engine& self) { return to_bytes(self.model.container().header_text()); })
+      .def("subwords",
+           [](const Engine& self) { return to_bytes(self.model.container().bytes("subwords")); })
+      .def("spellings", [](const Engine& self) { return to_bytes(self.model.vocabulary().text()); })
+      .def("start_state",
+           [](const Engine& self) {
+             return nb::bytes(self.model.network().start_state(),
+                              self.model.network().state_bytes());
+           })
+      .def("spelling_cost", [](const Engine& self, std::string_view token,
+                               bool whole) { return self.model.spelling().cost(token, whole); })
+      .def("split", split, arg().none())
+      .def("look_up", look_up)
+      .def("run", run)
+      .def("step", step, arg(), arg().none())
+      .def("distribution", distribution)
+      .def("score", score, arg().none(), arg(), arg())
+      .def("tally", tally_records, arg(), arg().none(), arg(), arg(), arg(), arg(), arg());
+}
+
+}  // namespace fofe::python

@@ -1,0 +1,50 @@
+// UTF-8 text to tokens. The twin is fofe/text/tokenizer.py, which defines the result.
+#pragma once
+
+#include "subwords.h"
+#include "utf8.h"
+
+namespace fofe {
+
+class Tokenizer {
+ public:
+  enum class Kind { kWhitespace, kWords, kChars, kSubword };
+  static constexpr int kLatestRules = 2;
+
+  struct Settings {
+    Kind kind;
+    bool lowercase, drop_punctuation, dotless_i;
+    int rules;
+    std::string_view subwords;  // must outlive the tokeniser
+  };
+
+  explicit Tokenizer(const Settings& settings);
+
+  bool whole_words() const { return settings_.kind <= Kind::kWords; }
+
+  // Whether the text needs nothing but splitting at ASCII whitespace.
+  bool is_ready(std::string_view text) const {
+    return settings_.kind == Kind::kWhitespace && !settings_.lowercase && is_ascii(text);
+  }
+
+  // Whether a token for a space comes before this word in mid-sentence.
+  bool has_space_before(std::string_view word) const;
+
+  // Writes the tokens, with a space between them. It declines, and returns false, where only Python
+  // is sure of the result: for a character newer than the tables, a very long line, or subwords of
+  // a kind that it does not know.
+  bool split(std::string_view text, std::string& tokens) const;
+
+ private:
+  bool normalize(std::string_view text, std::u32string& out) const;
+  template <class Visit>
+  void each_word(std::u32string_view text, Visit visit) const;
+  void append_characters(std::u32string_view part, bool after_marker, bool before_marker,
+                         std::string& tokens) const;
+  void append_subwords(std::u32string_view part, std::string& tokens) const;
+
+  Settings settings_;
+  std::unique_ptr<Subwords> subwords_;
+};
+
+}  // namespace fofe

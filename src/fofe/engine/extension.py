@@ -1,0 +1,24 @@
+"""The C++ extension, where it is built, and what this machine offers it."""
+
+import importlib
+import os
+from functools import cache
+from typing import Any
+
+
+@cache
+def native() -> Any:
+    """The extension, or None."""
+    try:
+        return importlib.import_module("fofe._native")
+    except ImportError:
+        return None
+
+
+def engine_names() -> list[str]:
+    """Those that work here, fastest first."""
+    return [*(native().instruction_sets() if native() else []), "numpy"]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

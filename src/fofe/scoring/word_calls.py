@@ -1,0 +1,41 @@
+"""KenLM's word-by-word calls, on `State`s."""
+
+from typing import cast
+
+from fofe.engine.contract import Engine
+from fofe.engine.extension import native
+from fofe.scoring.state import FullScoreReturn, State
+from fofe.scoring.stepper import Stepper
+
+
+class WordCalls:
+    """The twin of csrc/python/word_calls.cpp, which hands it whatever is unusual or wrong."""
+
+    def __init__(self, stepper: Stepper, order: int) -> None:
+        self._stepper, self._order = stepper, order
+
+    def BeginSentenceWrite(self, state: State) -> None:
+        state.context = self._stepper.start
+
+    def BaseScore(self, in_state: State, word: str, out_state: State) -> float:
+        return self.BaseFullScore(in_state, word, out_state).log_prob
+
+    def BaseFullScore(self, in_state: State, word: str, out_state: State) -> FullScoreReturn:
+        if not (isinstance(in_state, State) and isinstance(out_state, State)):
+            raise TypeError("expected a State, a word and a State")
+        score, out_state.context, unknown = self._stepper.step(in_state.context, word)
+        return FullScoreReturn(score, self._order, unknown)
+
+    def step_batch(
+        self, states: tuple[State, ...], words: tuple[str, ...], /
+    ) -> tuple[list[float], list[State]]:
+        children = [State() for _ in states]
+        return list(map(self.BaseScore, states, words, children)), children
+
+
+def word_calls(engine: Engine, stepper: Stepper, order: int) -> WordCalls:
+    """The extension's, if `engine` is."""
+    twin = WordCalls(stepper, order)
+    if not (native() and isinstance(engine, native().Engine)):
+        return twin
+    return cast(WordCalls, native().word_calls(engine, twin, FullScoreReturn, order))
