@@ -17,6 +17,7 @@ from fofe.corpus.cache import cache_decay, cache_weights
 from fofe.corpus.store import Store, prepare
 from fofe.errors import FileError, TrainingError, check
 from fofe.files import remove_partials
+from fofe.modelfile.container import Arrays
 from fofe.modelfile.layout import Layout
 from fofe.modelfile.stored import StoredModel
 from fofe.network.feedforward import Network
@@ -24,6 +25,7 @@ from fofe.network.weights import export_weights
 from fofe.text.advice import advise_on_oov
 from fofe.text.reader import Text
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
+from fofe.training.balance import measure_balance
 from fofe.training.checkpoint import Checkpoint, checkpoint_path, save_checkpoint, set_aside
 from fofe.training.loop import DivergedError, Training, fit, perplexity, tokens_per_second
 from fofe.training.machine import Machine
@@ -60,6 +62,7 @@ class Run:
     def __post_init__(self) -> None:
         self.recipe = self.plan.recipe_for(len(self.store), len(self.store.vocabulary))
         self.checkpoint = checkpoint_path(self.output)
+        self.balance: Arrays = {}
         self.identity = self.plan.settings(self.recipe) | {
             "training text": self._fingerprint(self.store),
             "validation text": self.valid_store and self._fingerprint(self.valid_store),
@@ -162,7 +165,7 @@ class Run:
         network, progress = self.training.network, self.training.progress
         if not (self.plan.makes_model and isinstance(network, Network)):
             return None
-        arrays = export_weights(network) | {"unigram": self.unigram}
+        arrays = export_weights(network) | {"unigram": self.unigram} | self.balance
         if self.cache is not None:
             arrays |= {"cache.words": self.cache, "cache.decay": cache_decay()}
         about = {
@@ -245,6 +248,8 @@ class Run:
             )
         training.network.load_state_dict(training.best)
         self._fit_temperature(valid, training.progress.step / text.steps)
+        if self.plan.makes_model and isinstance(training.network, Network):
+            self.balance = measure_balance(training.network, valid)
 
     def _fit_temperature(self, valid: Batches, epochs: float) -> None:
         network, progress = self.training.network, self.training.progress
