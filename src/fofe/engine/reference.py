@@ -194,7 +194,7 @@ class ReferenceEngine:
         sums = scores.sum(dtype=float), unknown.sum(dtype=float)
         return [*sums, len(ids), len(unknown), cost, (ids != END_ID).any()], state
 
-    def _record(self, lines: list[str], bos: bool, eos: bool, spelling: bool) -> Table:
+    def _row(self, lines: list[str], bos: bool, eos: bool, spelling: bool) -> Table:
         rows, state = [], self._start
         for tokens in lines:
             if len(lines) > 1 and all(word == END for word in _words(tokens)):
@@ -203,11 +203,11 @@ class ReferenceEngine:
             opened = bos or tokens[:1000].split()[:1] == [START]
             row, state = self._line(state if opened else NO_CONTEXT, tokens, eos, spelling)
             rows.append(row)
-        return np.sum(rows, axis=0, dtype=float) if rows else self._record([""], bos, eos, spelling)
+        return np.sum(rows, axis=0, dtype=float) if rows else self._row([""], bos, eos, spelling)
 
     def score(self, text: object, bos: bool, eos: bool) -> float | None:
         tokens = self.split(text)
-        return None if tokens is None else float(self._record([tokens], bos, eos, False)[0])
+        return None if tokens is None else float(self._row([tokens], bos, eos, False)[0])
 
     def tally(
         self,
@@ -229,5 +229,5 @@ class ReferenceEngine:
             if None in record:
                 row[TOKENS] = np.nan
             else:
-                row[:] = self._record(record, bos, eos, spelling)
+                row[:] = self._row(record, bos, eos, spelling)
         return table
