@@ -46,7 +46,6 @@ def main():
         mock.patch.object(run, "save_checkpoint", keep_one),
     ):
         fofe.train(TEXT, here / f"{stem}.fofe", **OPTIONS)
-    fofe.export(here / f"{stem}.fofe", here / f"{stem}-compact.fofe")
     fofe.train(TEXT, here / f"{stem}-document.fofe", context="document", order=2, **OPTIONS)
     fofe.train(
         TEXT,
@@ -55,6 +54,8 @@ def main():
         **OPTIONS | {"gated": False, "hidden_codes": False},
     )
     fofe.train(TEXT, here / f"{stem}-subword.fofe", tokenizer="subword", vocab_size=295, **OPTIONS)
+    for kind in ("", "-document", "-paper", "-subword"):
+        fofe.export(here / f"{stem}{kind}.fofe", here / f"{stem}{kind}-compact.fofe")
 
     record = here / "scores.json"
     scores = json.loads(record.read_text()) if record.exists() else {}

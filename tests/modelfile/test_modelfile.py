@@ -1,5 +1,6 @@
 import json
 import shutil
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -28,17 +29,38 @@ def test_there_is_a_kept_file_for_the_current_format():
     assert f"v{container.FORMAT_VERSION}.fofe" in EXPECTED
 
 
-def test_a_released_checkpoint_resumes(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_checkpoint_resumes_under_its_own_rules(tmp_path, version):
     from formats.make import OPTIONS, TEXT
 
-    shutil.copy(FORMATS / "v1.checkpoint", tmp_path / "m.checkpoint")
+    shutil.copy(FORMATS / f"v{version}.checkpoint", tmp_path / "m.checkpoint")
     resumed = fofe.train(TEXT, tmp_path / "m", resume=True, **OPTIONS)
-    for line, score in EXPECTED["v1.fofe"].items():
+    assert resumed.lexer.tokenizer.rules == version
+    for line, score in EXPECTED[f"v{version}.fofe"].items():
         assert resumed.score(line) == pytest.approx(score, rel=0.05)
 
 
-def test_every_cut_and_every_altered_byte_is_noticed(tmp_path):
-    good, bad = (FORMATS / "v1.fofe").read_bytes(), tmp_path / "bad"
+@pytest.mark.parametrize("engine", engine_names())
+def test_a_compact_file_of_version_1_exports_to_version_2(tmp_path, engine):
+    old, new = FORMATS / "v1-compact.fofe", tmp_path / "new.fofe"
+    fofe.export(old, new)
+    header, arrays = container.read(new)
+    assert (header["format_version"], header["tokenizer"]["rules"]) == (2, 1)
+    assert "tail.weight" in arrays
+    for line, score in EXPECTED[old.name].items():
+        assert fofe.Model(new, engine=engine).score(line) == pytest.approx(score, rel=0.01)
+
+
+def test_the_safetensors_package_reads_a_file_whose_last_bytes_are_zlibs_crc():
+    path = FORMATS / "v2-compact.fofe"
+    crc = safetensors.numpy.load_file(path)["crc32"].tobytes()
+    assert crc == path.read_bytes()[-4:]
+    assert int.from_bytes(crc, "little") == zlib.crc32(path.read_bytes()[:-4])
+
+
+@pytest.mark.parametrize("name", ["v1.fofe", "v2.fofe", "v2-compact.fofe"])
+def test_every_cut_and_every_altered_byte_is_noticed(tmp_path, name):
+    good, bad = (FORMATS / name).read_bytes(), tmp_path / "bad"
     for at in range(0, len(good), 41):
         for content in good[:at], good[:at] + bytes([good[at] ^ 1]) + good[at + 1 :]:
             bad.write_bytes(content)
