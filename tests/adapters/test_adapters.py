@@ -68,6 +68,7 @@ def test_pyctcdecode_counts_the_sentence_end_once(model, space):
 
 
 def test_the_lexicon_for_torchaudio_matches_the_models_indices(model, tmp_path):
+    pytest.importorskip("flashlight")
     from flashlight.lib.text.dictionary import create_word_dict, load_words
 
     from fofe.adapters.flashlight import for_torchaudio
@@ -129,8 +130,8 @@ def test_the_datatrove_example_filters_with_two_workers(path, tmp_path):
 def test_examples(name, expected, path, arpa, text, tmp_path, monkeypatch, capsys):
     import runpy
 
-    if name == "decode_pyctcdecode":
-        pytest.importorskip("pyctcdecode")
+    if name.startswith("decode_"):
+        pytest.importorskip(name.removeprefix("decode_"))
     np.save(tmp_path / "emissions.npy", emissions(SPOKEN, HEARD))
     (tmp_path / "labels.json").write_text(json.dumps(LABELS))
     (tmp_path / "few.txt").write_text("one small text\n")
