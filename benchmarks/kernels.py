@@ -15,7 +15,6 @@ from statistics import median
 import numpy as np
 import torch
 from common import print_machine, print_table
-from fofe.engine.packing import pack
 
 import fofe
 from fofe.corpus.batches import Batches
@@ -37,10 +36,8 @@ def rates(works: dict[str, Callable[[], float]], rounds: int) -> dict[str, float
 
 def products(name: str) -> dict[str, Callable[[], float]]:
     def product(outputs: int, depth: int, rows: int) -> Callable[[], float]:
-        parts = np.ones((outputs, depth), np.int8), *np.ones((2, outputs), np.float32)
-        return partial(
-            native().repeat_product, name, parts, rows, int(2e9 / (outputs * depth * rows))
-        )
+        rounds = int(2e9 / (outputs * depth * rows))
+        return partial(native().repeat_product, name, outputs, depth, rows, rounds)
 
     shapes = {
         "640×320, 20 rows": (640, 320, 20),
@@ -54,16 +51,12 @@ def products(name: str) -> dict[str, Callable[[], float]]:
 
 def scoring(path: Path, engine: str, lines: list[str]) -> Callable[[], float]:
     stored, model = StoredModel.load(path), fofe.Model(path, engine=engine)
-    packed, layout = pack(stored), stored.layout
+    net, layout = stored.architecture, stored.layout
     ids = model.lexer.ids(" ".join(lines))
-    dense = sum(
-        matrix[0].size
-        for matrix in [*packed["layers"], packed["projection"], packed["head"]]
-        if matrix
-    )
-    tails = (
-        int((ids >= layout.head_words).sum()) * layout.class_size * stored.architecture.output_width
-    )
+    dense = sum(map(math.prod, net.layer_shapes()[1:]))  # the first layer is folded away
+    dense += 0 if net.as_in_paper else net.embedding * net.hidden[-1]
+    dense += (layout.head_words + layout.classes) * net.output_width
+    tails = int((ids >= layout.head_words).sum()) * layout.class_size * net.output_width
 
     def work() -> float:
         for line in lines:

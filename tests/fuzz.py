@@ -1,24 +1,25 @@
-"""Seeded fuzzing of the loader, the extension's own checks, and its tokeniser.
+"""Seeded fuzzing of the loader, the extension's own checks, and its calls from Python.
 
 `tests/native/sanitize.sh` runs this under AddressSanitizer and UBSan: fuzz.py SEED ROUNDS
 """
 
 import contextlib
 import copy
+import pickle
 import random
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from fofe.engine.packing import pack
 
 import fofe
+from fofe.engine.contract import TOKENS
 from fofe.engine.extension import engine_names, native
 from fofe.modelfile import container
-from fofe.modelfile.stored import StoredModel
 
 SEEDS = sorted((Path(__file__).parent / "formats").glob("*.fofe"))
+COMPACT = [path for path in SEEDS if path.match(f"v{container.FORMAT_VERSION}*-compact.fofe")]
 ODD = [
     0,
     1,
@@ -56,6 +57,8 @@ PIECES = [
     "word3",
     "é",
     "語",
+    "e\u0301",
+    "▁",
     "x" * 8,
     "y" * 17,
 ]
@@ -100,19 +103,19 @@ def exercise(engine, draw):
         "".join(draw.choices(PIECES, k=draw.choice([0, 1, 5, 30, 1500]))) for _ in range(3)
     )
     state = engine.start_state()
-    for line, row in zip(
-        lines, engine.score_lines(lines, draw.random() < 0.5, False, 2), strict=True
-    ):
+    table = engine.tally(lines, None, draw.random() < 0.5, False, True, True, 2)
+    for line, row in zip(lines, table, strict=True):
         ids = engine.look_up(line)
-        assert len(ids) == row[2] == sum(word != "<s>" for word in line.split())
+        assert len(ids) == row[TOKENS] == sum(word != "<s>" for word in line.split())
+        engine.score(line, True, True)
         state = engine.run(state, ids)[1]
         engine.step(state, line)
     engine.distribution(state)
     return state
 
 
-def fuzz_file(draw, folder):
-    header, arrays = container.read(draw.choice(SEEDS))
+def mutated_contents(path, draw):
+    header, arrays = container.read(path)
     del header["checksum"]
     if draw.random() < 0.5:
         part = draw.choice(["architecture", "layout", "tokenizer", "training"])
@@ -120,7 +123,11 @@ def fuzz_file(draw, folder):
     else:
         name = draw.choice(sorted(arrays))
         arrays[name] = mutated(arrays[name], draw) if draw.random() < 0.9 else np.zeros(3)
-    container.write(folder / "fuzzed", header, arrays)
+    return header, arrays
+
+
+def fuzz_file(draw, folder):
+    container.write(folder / "fuzzed", *mutated_contents(draw.choice(SEEDS), draw))
     try:
         model = fofe.Model(folder / "fuzzed", engine=draw.choice(engine_names()[:-1] or ["numpy"]))
     except fofe.FofeError:
@@ -132,22 +139,48 @@ def fuzz_file(draw, folder):
 
 def fuzz_extension(draw):
     """Past the loader: the extension must not trust its caller either."""
-    stored = StoredModel.load(draw.choice(SEEDS))
-    data, spellings = pack(stored), stored.spellings()
-    if draw.random() < 0.8:
-        data = mutated(copy.copy(data), draw)
-    elif draw.random() < 0.5:
-        spellings = odd_array(np.frombuffer(spellings, np.uint8), draw).tobytes()
+    contents = container.serialize(*mutated_contents(draw.choice(COMPACT), draw))
+    name, table_bytes = draw.choice(engine_names()[:-1]), draw.choice([None, 0, 9000])
     try:
-        engine = native().Engine(spellings, data, draw.choice(engine_names()[:-1]))
-    except (ValueError, TypeError, LookupError, RuntimeError):
+        engine = native().Engine(contents, False, name, draw.random() < 0.5, table_bytes)
+    except ValueError:
         return
+    with contextlib.suppress(ValueError, TypeError):
+        sizes = draw.choices([0, 1, 2, 2**63, -1], k=3)
+        engine.tally(("the", draw.choice(ODD), "\ud800"), sizes, True, True, False, True, 2)
     state = bytearray(exercise(engine, draw))
     for _ in range(4):
         state[draw.randrange(len(state))] = draw.randrange(256)
     with contextlib.suppress(ValueError):
         engine.distribution(bytes(state))
         engine.run(bytes(state), np.array([1, 2, draw.choice([3, 2**32 - 1])], np.uint32))
+
+
+def fuzz_states(draw):
+    """Calls in any order, on states of any model, which are dropped while their states live on."""
+    states, model = [fofe.State() for _ in range(4)], None
+    for turn in range(60):
+        if turn % 20 == 0:
+            model = fofe.Model(draw.choice(COMPACT))
+            model.BeginSentenceWrite(draw.choice(states))
+        one, other, word = *draw.choices(states, k=2), draw.choice([*PIECES, "cat", "rare3"])
+        if draw.random() < 0.1:
+            word = draw.choice(ODD)
+        at, kind = draw.randrange(len(states)), draw.randrange(8)
+        with contextlib.suppress(ValueError, TypeError):
+            if kind < 3:
+                draw.choice([model.BaseScore, model.BaseFullScore])(one, word, other)
+            elif kind == 3:
+                states[:2] = model.step_batch([one, other], [word, "the"])[1]
+            elif kind == 4:
+                states[at] = copy.copy(one)
+            elif kind == 5:
+                states[at] = pickle.loads(pickle.dumps(one))
+                assert states[at] == one
+            elif kind == 6:
+                other.context = one.context[: draw.choice([0, 3, 17, None])]
+            else:
+                model.BeginSentenceWrite(one)
 
 
 def fuzz(seed, rounds, folder):
@@ -157,6 +190,7 @@ def fuzz(seed, rounds, folder):
         opened += fuzz_file(draw, folder)
         if native():
             fuzz_extension(draw)
+            fuzz_states(draw)
     return opened, rounds - opened
 
 

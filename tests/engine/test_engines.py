@@ -10,7 +10,7 @@ from texts import sentences
 import fofe
 from fofe.corpus.batches import Batches
 from fofe.corpus.store import prepare
-from fofe.engine import packing
+from fofe.engine import opening
 from fofe.engine.extension import engine_names, native
 from fofe.modelfile.stored import StoredModel
 from fofe.network.weights import load_network
@@ -66,7 +66,7 @@ def test_every_instruction_set_gives_the_same_bits_and_numpy_nearly(trained, var
 @needs_native
 def test_words_beyond_the_folded_table_score_the_same(trained, monkeypatch):
     whole = fofe.Model(trained("deep"))
-    monkeypatch.setattr(packing, "FOLDED_BYTES", 2000)
+    monkeypatch.setattr(opening, "TABLE_BYTES", 20_000)
     assert fofe.Model(trained("deep")).score_batch(LINES) == whole.score_batch(LINES)
 
 

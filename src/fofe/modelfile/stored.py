@@ -147,7 +147,7 @@ class StoredModel:
         arrays = self.arrays | {name: np.frombuffer(text[name], np.uint8) for name in text}
         if self.is_compact:  # the extension multiplies the rare words where they lie in the file
             head = self.layout.head_words
-            arrays["words.weight"], rare = np.split(arrays["words.weight"], [head])
+            arrays["words.weight"], rare = np.split(self.arrays["words.weight"], [head])
             arrays["tail.weight"] = to_panels(rare, self.layout.rows - head)
         return header, arrays
 
