@@ -16,7 +16,7 @@ endif()
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 
-file(GLOB sources CONFIGURE_DEPENDS engine/*.cpp text/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS ctc/*.cpp engine/*.cpp text/*.cpp)
 add_library(fofe_engine STATIC ${sources} kernels/choose.cpp kernels/portable.cpp)
 target_link_libraries(fofe_engine PUBLIC fofe_settings Threads::Threads)
 

@@ -18,6 +18,7 @@ class Network {
   void fill(const std::vector<WordId>& frequent);
   void start();
 
+  const Kernels& kernels() const { return kernels_; }
   size_t words() const { return net_.words; }
   bool document() const { return net_.document; }
   const float* unigram() const { return output_.unigram(); }  // natural log

@@ -9,6 +9,7 @@
 // overlaps them with the next token's.
 #pragma once
 
+#include "frames.h"
 #include "layers.h"
 #include "product.h"
 #include "quantize.h"
@@ -17,7 +18,8 @@
 namespace fofe {
 
 extern const Kernels FOFE_KERNELS;
-const Kernels FOFE_KERNELS = {kName,           kShortSums, first_layer, activate<>,     quantize,
-                              quantize_folded, multiply,   normalize,   normalize_each, spin};
+const Kernels FOFE_KERNELS = {kName,          kShortSums,      first_layer, activate<>,
+                              quantize,       quantize_folded, multiply,    normalize,
+                              normalize_each, read_frame,      sum_frame,   spin};
 
 }  // namespace fofe

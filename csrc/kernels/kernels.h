@@ -91,6 +91,13 @@ struct Choice {
   uint32_t first_panel, member;
 };
 
+constexpr size_t kFrameBlock = 64;  // labels
+
+struct FrameRange {
+  float lowest, highest;
+  bool has_nan;
+};
+
 // Arrays hold `count` rows, one after another. Scores are in bits.
 struct Kernels {
   const char* name;
@@ -111,6 +118,11 @@ struct Kernels {
   // The same, where each row has `panels` panels of its own.
   void (*normalize_each)(const Panels& matrix, size_t panels, const Choice* choices, size_t count,
                          float* chosen, float* normalizers);
+  // Floats of 2, 4 or 8 bytes to `out`, which is filled up to whole blocks with the lowest of
+  // values.
+  FrameRange (*read_frame)(const uint8_t* items, size_t item_bytes, size_t n, float* out);
+  // The sum of exp(x - top) over such blocks, and the highest of each.
+  float (*sum_frame)(const float* x, size_t n, float top, float* tops);
   // Runs the inner instructions on registers alone; returns the multiply-adds done.
   double (*spin)(size_t rounds);
 };

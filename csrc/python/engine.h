@@ -57,6 +57,7 @@ auto to_numpy(std::vector<Value>&& values) {
 const Kernels& kernels_named(std::string_view name);
 
 void bind_engine(nb::module_& module);
+void bind_ctc(nb::module_& module);
 void bind_states(nb::module_& module);
 
 }  // namespace fofe::python

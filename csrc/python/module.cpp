@@ -52,4 +52,5 @@ NB_MODULE(_native, module) {
   module.def("repeat_product", repeat_product);
   bind_engine(module);
   bind_states(module);
+  bind_ctc(module);
 }

@@ -21,6 +21,8 @@ from fofe.text.reader import Reading
 
 if TYPE_CHECKING:
     from fofe.codes.collisions import exceptional_alphas
+    from fofe.ctc.decoder import CTCDecoder
+    from fofe.ctc.weights import DecodingWeights
     from fofe.exporting.export import export
     from fofe.filtering.filter import Filter
     from fofe.ngram.kneser_ney import KneserNey
@@ -32,6 +34,8 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that scoring starts quickly.
 _LAZY = {
+    "CTCDecoder": "ctc.decoder",
+    "DecodingWeights": "ctc.weights",
     "exceptional_alphas": "codes.collisions",
     "export": "exporting.export",
     "Filter": "filtering.filter",
@@ -47,8 +51,10 @@ _LAZY = {
 __all__ = [
     "ARPALoadComplain",
     "AmbiguousCodeError",
+    "CTCDecoder",
     "Config",
     "DecodeError",
+    "DecodingWeights",
     "Filter",
     "FofeError",
     "FullScoreReturn",

@@ -193,6 +193,14 @@ class Orthography:
             return self._lexer.ids(text)
         return self._lexer.word_ids(text, opens_sentence)
 
+    def letters(self, text: str) -> str:
+        """A part of a word, such as a label's text, in the model's letters and case."""
+        text = self._in_our_letters(text)
+        if self._lexer.whole_words:
+            return text
+        unseen = filter(is_punctuation, set(text) - self._ours.chars)
+        return text.translate({ord(mark): "" if mark in APOSTROPHES else " " for mark in unseen})
+
     def key(self, word: str) -> str:
         """Alike for a word in either spelling. The key of its beginning begins its key."""
         return unicodedata.normalize("NFD", fold(word, self._turkic))
@@ -320,10 +328,7 @@ class Orthography:
 
     def _as_pieces(self, word: str) -> str:
         """For a subword or character model, which can read any word in its own letters."""
-        word = self._in_our_letters(word)
-        unseen = filter(is_punctuation, set(word) - self._ours.chars)
-        gone = {ord(mark): "" if mark in APOSTROPHES else " " for mark in unseen}
-        words = self._lexer.tokenizer.words(word.translate(gone))
+        words = self._lexer.tokenizer.words(self.letters(word))
         if self._ours.case == "mixed" and self._theirs.case != "mixed":
             words = list(map(self._likeliest_case, words))
         if self._spaces_characters:

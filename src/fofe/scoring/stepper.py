@@ -19,20 +19,20 @@ class Stepper:
     """A context is immutable bytes: `start` after <s>, or `NO_CONTEXT`. Scores are log10."""
 
     def __init__(self, engine: Engine, lexer: Lexer, document: bool) -> None:
-        self._engine, self._lexer = engine, lexer
+        self.engine, self._lexer = engine, lexer
         self.start = engine.start_state()
         self.document = document  # whether context outlives </s>
 
     def run(self, context: bytes, ids: Ids) -> tuple[Floats, bytes]:
         """Each token's score, and the context after the last."""
-        return self._engine.run(context, ids)
+        return self.engine.run(context, ids)
 
     def distribution(self, context: bytes) -> Floats:
-        return self._engine.distribution(context)
+        return self.engine.distribution(context)
 
     def step(self, context: bytes, word: str) -> Step:
         """A word's score is the sum of its tokens'."""
-        if stepped := self._engine.step(context, word):
+        if stepped := self.engine.step(context, word):
             return Step(*stepped, False)
         if word == START:
             return Step(0.0, self.start, False)

@@ -1,0 +1,115 @@
+// CTC prefix beam search. The twin is fofe/ctc/search.py, which defines it and explains it.
+#pragma once
+
+#include <deque>
+#include <optional>
+
+#include "frames.h"
+#include "histories.h"
+#include "trail.h"
+
+namespace fofe::ctc {
+
+struct Settings {
+  double lm_weight, word_bonus, spelling_weight, unknown_penalty, hotword_weight;
+  size_t beam_width;
+  double beam_threshold, label_threshold;
+  size_t recent_words;  // beams that agree on so many last words are merged; 0: never
+};
+
+struct Result {
+  Transcript transcript;
+  double score, acoustic, log10_prob;
+};
+
+// One utterance. The dictionary and the hotwords must outlive it; threads may share them.
+class Search {
+ public:
+  Search(const Dictionary& dictionary, const Hotwords& hotwords, const Settings& settings);
+
+  // Throws before it changes anything, if the emissions are unusable.
+  void feed(const Emissions& emissions);
+  std::string text_so_far();
+  // The best, if the utterance ended here, with each text once. More may be fed afterwards.
+  std::vector<Result> results(size_t most);
+
+ private:
+  // What follows from a beam's finished words.
+  struct Past {
+    double score = 0, log10_prob = 0;
+    uint64_t hash = 0, recent = 0;
+    History* history = nullptr;
+    uint32_t phrase = 0;
+  };
+
+  // One way to finish a beam's word. Its `past` holds a guess, until the model has scored it.
+  struct Ending {
+    Past past;
+    double guess;
+    const WordId *token, *end;
+    uint32_t step;
+  };
+
+  struct Beam {
+    double score() const { return acoustic + past.score + ahead; }
+
+    double acoustic = 0;
+    double on_label = 0;  // the share of that whose paths end on the label, and not on a blank
+    Past past;
+    Step step;                // between words, it has no label
+    uint32_t ending = kNone;  // if `past` awaits the model
+    // Of the word so far.
+    uint32_t node = kNone, hot_node = kNone;
+    SpellingModel::Context context = SpellingModel::kWordStart;
+    uint64_t hash = 0;
+    double spelled = 0, ahead = 0;
+  };
+
+  // Finds a beam by a hash, within one frame.
+  class Index {
+   public:
+    void reset(size_t expected);
+    uint32_t& operator[](uint64_t key);  // kNone if it is new
+
+   private:
+    std::vector<std::pair<uint64_t, uint32_t>> slots_;
+    size_t used_ = 0;
+  };
+
+  void take_frame(double blank, const LikelyLabel* first, const LikelyLabel* end);
+  void stay(const Beam& beam, double blank, double or_gap);
+  void extend(const Beam& beam, const LikelyLabel* first, const LikelyLabel* end);
+  Beam between_words(const Past& past, uint32_t step) const;
+  void add_label(Beam beam, const LikelyLabel& label, double acoustic, bool opens);
+  void offer(const Beam& beam);
+  void add_endings(const Beam& beam);
+  void add_ending(const Beam& beam, const Entry* entry);
+  void score_endings(const std::vector<Beam*>& beams);
+  void prune();
+  void tidy();
+
+  double unknown_guess(double spelled) const;
+
+  const Dictionary& dictionary_;
+  const Hotwords& hotwords_;
+  const Settings settings_;
+  const double weight_;  // of a log10 probability
+  const bool spells_;    // whether unknown words are charged by the spelling model
+  Trail trail_;
+  std::optional<Histories> histories_;
+  std::vector<Beam> beams_;  // the best first, as of the last frame with a label
+  uint32_t frame_ = 0;
+
+  // Of one frame.
+  double best_ = 0;
+  std::vector<double> log_probs_;  // by label; -infinity unless it is likely
+  std::vector<Beam> candidates_;
+  std::vector<Ending> endings_;
+  std::deque<std::vector<WordId>> split_words_;
+  Index index_;
+  std::vector<std::pair<double, uint32_t>> ranks_;
+  std::vector<Beam*> chosen_;
+  std::vector<Histories::Request> requests_;
+};
+
+}  // namespace fofe::ctc

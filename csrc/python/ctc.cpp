@@ -1,0 +1,159 @@
+// The CTC search. fofe/ctc/backends.py states the contract.
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include <cmath>
+
+#include "../ctc/search.h"
+#include "../engine/threads.h"
+#include "engine.h"
+
+namespace fofe::python {
+namespace {
+
+using namespace ctc;
+using Rows = nb::ndarray<nb::ro, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
+
+Symbols symbols_of(nb::handle text) {
+  require(PyUnicode_Check(text.ptr()), "symbols must be a str");
+  Symbols symbols(size_t(PyUnicode_GET_LENGTH(text.ptr())), 0);
+  for (size_t i = 0; i < symbols.size(); ++i) symbols[i] = PyUnicode_READ_CHAR(text.ptr(), i);
+  return symbols;
+}
+
+std::vector<Entry> entries_of(const nb::list& rows) {
+  std::vector<Entry> entries;
+  for (nb::handle row : rows)
+    entries.push_back({symbols_of(row[0]), nb::cast<std::vector<WordId>>(row[1]),
+                       nb::cast<double>(row[2]), nb::cast<double>(row[3]),
+                       nb::cast<uint32_t>(row[4]), nb::cast<uint32_t>(row[5])});
+  return entries;
+}
+
+Settings settings_of(nb::handle given) {
+  const auto number = [&](size_t index) { return nb::cast<double>(given[index]); };
+  return {number(0), number(1), number(2),
+          number(3), number(4), nb::cast<size_t>(given[5]),
+          number(6), number(7), nb::cast<size_t>(given[8])};
+}
+
+Emissions emissions_of(const Rows& rows) {
+  const size_t bytes = rows.itemsize();
+  require(rows.dtype().code == uint8_t(nb::dlpack::dtype_code::Float) &&
+              (bytes == 2 || bytes == 4 || bytes == 8),
+          "emissions must be floats");
+  return {static_cast<const uint8_t*>(rows.data()), bytes, rows.shape(0), rows.shape(1)};
+}
+
+// A dictionary, and hotwords that were checked against it.
+struct Plan {
+  const Dictionary& dictionary;
+  Hotwords hotwords;
+};
+
+void make_dictionary(Dictionary* self, const Engine* engine, const nb::list& rows, uint32_t blank,
+                     const nb::list& entries, std::vector<std::string> texts) {
+  std::vector<Label> labels;
+  for (nb::handle row : rows)
+    labels.push_back({nb::cast<unsigned>(row[0]), symbols_of(row[1]), nb::cast<std::string>(row[2]),
+                      nb::cast<std::string>(row[3])});
+  new (self) Dictionary(engine ? &engine->model : nullptr, std::move(labels), blank,
+                        entries_of(entries), std::move(texts));
+}
+
+void make_plan(Plan* self, const Dictionary& dictionary, const nb::list& entries,
+               std::vector<std::string> texts,
+               const std::vector<std::tuple<uint32_t, double, double>>& phrases,
+               decltype(Hotwords::moves) moves) {
+  Hotwords hotwords{Trie(entries_of(entries)), std::move(texts), {}, std::move(moves)};
+  for (const auto& [fallback, earned, advanced] : phrases) {
+    require(!fallback || fallback < hotwords.phrases.size(), "a phrase falls back on a later one");
+    hotwords.phrases.push_back({fallback, earned, advanced});
+  }
+  require(!phrases.empty(), "the phrases have no start");
+  for (const auto& move : hotwords.moves)
+    require(move.second < phrases.size(), "a phrase is missing");
+  dictionary.check(hotwords.trie, hotwords.texts.size());
+  new (self) Plan{dictionary, std::move(hotwords)};
+}
+
+nb::list as_list(const std::vector<Result>& results) {
+  nb::list beams;
+  for (const auto& [transcript, score, acoustic, log10_prob] : results) {
+    nb::list words;
+    for (size_t i = 0; i < transcript.words.size(); ++i) {
+      const Transcript::Word& word = transcript.words[i];
+      size_t end =
+          i + 1 < transcript.words.size() ? transcript.words[i + 1].offset : transcript.text.size();
+      end -= end > word.offset && transcript.text[end - 1] == ' ';
+      words.append(nb::make_tuple(transcript.text.substr(word.offset, end - word.offset),
+                                  word.start, word.end, std::exp(word.peaks / word.labels)));
+    }
+    beams.append(nb::make_tuple(transcript.text, score, acoustic, log10_prob, words));
+  }
+  return beams;
+}
+
+// Longest first, so that the threads finish together.
+std::vector<std::string> decode_all(const Plan& plan, const std::vector<Rows>& batch,
+                                    nb::handle given, size_t threads) {
+  const Settings settings = settings_of(given);
+  std::vector<Emissions> all;
+  std::vector<size_t> order;
+  for (const Rows& rows : batch) order.push_back(all.size()), all.push_back(emissions_of(rows));
+  std::stable_sort(order.begin(), order.end(),
+                   [&](size_t a, size_t b) { return all[a].frames > all[b].frames; });
+  std::vector<std::string> texts(all.size());
+  nb::gil_scoped_release released;
+  for_each_index(all.size(), threads, 1, [&](size_t rank) {
+    Search search(plan.dictionary, plan.hotwords, settings);
+    try {
+      search.feed(all[order[rank]]);
+    } catch (const std::invalid_argument& error) {
+      if (all.size() == 1) throw;
+      throw std::invalid_argument("in item " + std::to_string(order[rank]) + ", " + error.what());
+    }
+    texts[order[rank]] = search.results(1)[0].transcript.text;
+  });
+  return texts;
+}
+
+}  // namespace
+
+// A search serves one thread at a time, which the Python class sees to.
+void bind_ctc(nb::module_& module) {
+  using nb::arg;
+  nb::class_<Dictionary>(module, "Dictionary")
+      .def("__init__", make_dictionary, arg().none(), arg(), arg(), arg(), arg(),
+           nb::keep_alive<1, 2>());
+  nb::class_<Plan>(module, "Plan")
+      .def("__init__", make_plan, nb::keep_alive<1, 2>())
+      .def("decode_all", decode_all)
+      .def(
+          "search",
+          [](const Plan& plan, nb::handle settings) {
+            return new Search(plan.dictionary, plan.hotwords, settings_of(settings));
+          },
+          nb::keep_alive<0, 1>());
+  nb::class_<Search>(module, "Search")
+      .def("feed",
+           [](Search& self, const Rows& rows) {
+             const Emissions emissions = emissions_of(rows);
+             nb::gil_scoped_release released;
+             self.feed(emissions);
+           })
+      .def("text_so_far", &Search::text_so_far)
+      .def("results", [](Search& self, size_t most) {
+        std::vector<Result> results;
+        {
+          nb::gil_scoped_release released;
+          results = self.results(most);
+        }
+        return as_list(results);
+      });
+}
+
+}  // namespace fofe::python

@@ -1,0 +1,1 @@
+"""Decoding a recogniser's CTC output with a language model."""

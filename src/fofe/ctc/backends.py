@@ -1,0 +1,67 @@
+"""What the C++ search and its Python twin both do, and the choice between them."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from fofe.ctc import search
+from fofe.ctc.dictionary import Dictionary
+from fofe.ctc.emissions import Rows
+from fofe.ctc.hotwords import Hotwords
+from fofe.ctc.weights import Settings
+from fofe.engine.extension import native
+
+
+class Search(Protocol):
+    """One utterance, for one thread at a time."""
+
+    def feed(self, rows: Rows, /) -> None:
+        """Raises ValueError, before it changes anything, if a value is no number."""
+
+    def text_so_far(self) -> str: ...
+
+    def results(self, most: int, /) -> list[tuple[Any, ...]]:
+        """The fields of the best `Beam`s, if the utterance ended here; each text comes once."""
+
+
+class Plan(Protocol):
+    """A dictionary with some hotwords. Threads may share one."""
+
+    def search(self, settings: Settings, /) -> Search: ...
+
+    def decode_all(self, batch: list[Rows], settings: Settings, threads: int, /) -> list[str]: ...
+
+
+class _TwinPlan:
+    def __init__(self, dictionary: Dictionary, trie: search.Trie, hotwords: Hotwords) -> None:
+        self._parts = dictionary, trie, hotwords, search.Trie(hotwords.entries)
+
+    def search(self, settings: Settings) -> Search:
+        return search.Search(*self._parts, settings)
+
+    def decode_all(self, batch: list[Rows], settings: Settings, threads: int) -> list[str]:
+        texts = []
+        for index, rows in enumerate(batch):
+            one = self.search(settings)
+            try:
+                one.feed(rows)
+            except ValueError as error:
+                raise ValueError(f"in item {index}, " * (len(batch) > 1) + str(error)) from None
+            texts.append(one.results(1)[0][0])
+        return texts
+
+
+def twin_planner(dictionary: Dictionary) -> Callable[[Hotwords], Plan]:
+    trie = search.Trie(dictionary.entries)
+    return lambda hotwords: _TwinPlan(dictionary, trie, hotwords)
+
+
+def planner(dictionary: Dictionary) -> Callable[[Hotwords], Plan]:
+    """The extension's, unless it is not built or the model is on the NumPy engine."""
+    model = dictionary.model
+    if not native() or (model is not None and model.engine == "numpy"):
+        return twin_planner(dictionary)
+    engine = None if model is None else model.stepper.engine
+    built = native().Dictionary(
+        engine, dictionary.labels, dictionary.blank, dictionary.entries, dictionary.texts
+    )
+    return lambda hot: native().Plan(built, hot.entries, hot.texts, hot.phrases, hot.moves)

@@ -1,0 +1,84 @@
+"""A lexicon: the words that may be written, each with its spellings in the recogniser's labels."""
+
+import logging
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from fofe.errors import InputError, check
+from fofe.files import StrPath
+from fofe.text.labels import Labels
+from fofe.text.reader import numbered_lines
+
+log = logging.getLogger("fofe")
+
+LexiconSource = StrPath | Mapping[str, Any] | Iterable[str]
+Spelling = tuple[int, ...]
+Lexicon = list[tuple[str, Spelling]]
+
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # CMUdict writes a second spelling as WORD(2)
+_PROBABILITY = re.compile(r"\d*\.\d+(e-\d+)?")  # Kaldi's lexiconp.txt has one after the word
+_MOST_UNUSABLE = 0.5
+
+
+def _listed(source: Any) -> Iterator[tuple[str, str, Sequence[str]]]:
+    """Where each spelling stands, its word, and its labels; none for the word's own letters."""
+    if isinstance(source, str | os.PathLike):
+        for where, line in numbered_lines(source):
+            word, rest = line.strip().split("\t", 1) if "\t" in line.strip() else (None, line)
+            names = rest.split(" #")[0].split() if " # " in rest else rest.split()
+            if not line.startswith(";;;"):
+                yield where, _VARIANT.sub("", word.strip() if word else names.pop(0)), names
+        return
+    check(isinstance(source, Iterable), "a lexicon is a file, a mapping or a list of words")
+    for word in source:
+        check(isinstance(word, str) and word.strip(), f"the lexicon's word {word!r} is not a word")
+        spellings = source[word] if isinstance(source, Mapping) else ""
+        spellings = [spellings] if isinstance(spellings, str) else list(spellings)
+        yield from ((f"the lexicon's word '{word}'", word, each) for each in _each(spellings))
+
+
+def _each(spellings: list[Any]) -> list[Sequence[str]]:
+    """["k a t", "k o t"] and [["k", "a", "t"]] list spellings; ["k", "a", "t"] is one."""
+    if len(spellings) > 1 and all(isinstance(s, str) and len(s.split()) < 2 for s in spellings):
+        return [spellings]
+    return [each.split() if isinstance(each, str) else list(each) for each in spellings]
+
+
+def _spellings(
+    word: str, names: Sequence[str], labels: Labels, index: dict[str, int]
+) -> list[Spelling]:
+    if names and names[0] not in index and _PROBABILITY.fullmatch(names[0]):
+        names = names[1:]
+    if not names:
+        forms = dict.fromkeys((word, word.lower(), word.upper()))
+        return next(filter(None, (labels.spellings(form, 4) for form in forms)), [])
+    found = [index.get(name, index.get(unicodedata.normalize("NFC", name), -1)) for name in names]
+    return [] if -1 in found or labels.blank in found else [tuple(found)]
+
+
+def read_lexicon(source: LexiconSource, labels: Labels) -> Lexicon:
+    """From lines of `word label label ...`, a mapping from word to spellings, or words alone."""
+    index = {unicodedata.normalize("NFC", name): i for i, name in enumerate(labels.names)}
+    index |= {name: i for i, name in enumerate(labels.names)}
+    if labels.gap is not None:
+        index.setdefault("|", labels.gap)  # a space cannot be written as a label in a file
+    lexicon: dict[tuple[str, Spelling], None] = {}
+    unusable, count = [], 0
+    for where, word, names in _listed(source):
+        count += 1
+        if not (spellings := _spellings(word, names, labels, index)):
+            lacking = next((n for n in names if index.get(n, labels.blank) == labels.blank), word)
+            unusable.append(f"{where}: the labels cannot spell '{lacking}'")
+        lexicon |= dict.fromkeys((word, spelling) for spelling in spellings)
+    check(count, "the lexicon is empty. Give lines of a word and its labels, with spaces between.")
+    if len(unusable) > _MOST_UNUSABLE * count:
+        raise InputError(
+            f"{unusable[0]}, nor {len(unusable):,} of the lexicon's {count:,} entries. "
+            "Give a word and then this recogniser's labels on each line, with spaces between."
+        )
+    if unusable:
+        log.warning("%s; %s such entries are left out", unusable[0], f"{len(unusable):,}")
+    return list(lexicon)
