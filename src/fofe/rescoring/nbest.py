@@ -2,12 +2,13 @@
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from fofe.errors import check
 from fofe.files import StrPath
 from fofe.rescoring.formats.archives import (
+    Keyed,
     check_same_keys,
     keyed,
     read_espnet,
@@ -22,7 +23,15 @@ from fofe.text.lines import Lines
 from fofe.text.reader import PLAIN, Reading, read_blocks
 from fofe.text.sources import name_of
 
-__all__ = ["FORMATS", "Entry", "group", "read_entries", "read_keyed", "read_references"]
+__all__ = [
+    "FORMATS",
+    "Entry",
+    "group",
+    "read_entries",
+    "read_keyed",
+    "read_references",
+    "references_of",
+]
 
 log = logging.getLogger("fofe")
 
@@ -76,13 +85,17 @@ def group(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
     return {name: [ranks[rank] for rank in sorted(ranks)] for name, ranks in lists.items()}
 
 
+def _references(path: StrPath, ids: Iterable[str], reading: Reading) -> Keyed:
+    names = {id_key(name): name for name in ids}
+    found = references_in(name_of(Path(path)), list(read_blocks(Path(path), reading)), names)
+    return keyed((where, names.get(id_key(key), key), text) for where, key, text in found)
+
+
 def read_references(
     path: StrPath, lists: dict[str, list[Entry]], reading: Reading = PLAIN
 ) -> dict[str, str]:
     """Lines of `id words` or `words (id)`, a table, JSON, or a line for each numbered list."""
-    names = {id_key(name): name for name in lists}
-    found = references_in(name_of(Path(path)), list(read_blocks(Path(path), reading)), names)
-    references = keyed((where, names.get(id_key(key), key), text) for where, key, text in found)
+    references = _references(path, lists, reading)
     check_same_keys(
         {name: (entries[0].where, "") for name, entries in lists.items()},
         references,
@@ -90,3 +103,18 @@ def read_references(
         path,
     )
     return {name: text for name, (_, text) in references.items()}
+
+
+def references_of(path: StrPath, places: Mapping[str, str], reading: Reading = PLAIN) -> list[str]:
+    """The same forms, for the ids that are the keys of `places`. The file may hold others too."""
+    references = _references(path, places, reading)
+    for name, where in places.items():
+        check(name in references, f"{where}: the id '{name}' is missing from {path}. Add it there.")
+    if unused := [(name, where) for name, (where, _) in references.items() if name not in places]:
+        log.warning(
+            "%d of the %d references have no utterance, and are left out. The first is '%s' (%s).",
+            len(unused),
+            len(references),
+            *unused[0],
+        )
+    return [references[name][1] for name in places]

@@ -1,0 +1,213 @@
+"""fofe transcribe."""
+
+import json
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fofe.cli import options as shared
+from fofe.errors import check
+from fofe.files import check_writable, replace_atomically
+from fofe.text.reader import Reading, numbered_lines
+
+if TYPE_CHECKING:
+    from fofe.ctc.decoder import Beam
+    from fofe.ctc.weights import DecodingWeights
+
+log = logging.getLogger("fofe")
+
+_WEIGHTS = "lm_weight", "word_bonus", "spelling_weight", "unknown_penalty"
+
+
+@contextmanager
+def _progress(what: str, total: int | None, wanted: bool = True) -> Iterator[Callable[[], None]]:
+    """Yield what moves the bar on by one."""
+    if not (wanted and sys.stderr.isatty()):
+        yield lambda: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    counted = progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    ends = counted if total else [progress.TimeElapsedColumn()]
+    with progress.Progress(
+        what,
+        progress.BarColumn(None),
+        *ends,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as bar:
+        yield partial(bar.advance, bar.add_task("", total=total))
+
+
+@contextmanager
+def _lines_to(path: str | None) -> Iterator[Callable[[str], object]]:
+    if path is None or path == "-":
+        yield print
+        return
+    with replace_atomically(path) as file:
+        yield lambda line: file.write(f"{line}\n".encode(errors="backslashreplace"))
+
+
+def _described(beam: "Beam") -> dict[str, Any]:
+    return {
+        "text": beam.text,
+        "score": round(beam.score, 4),
+        "acoustic_score": round(beam.acoustic_score, 4),
+        "log10_prob": round(beam.log10_prob, 4),
+        "words": [
+            {"text": w.text, "start": w.start, "end": w.end, "confidence": round(w.confidence, 4)}
+            for w in beam.words
+        ],
+    }
+
+
+def _as_json(id: str, beams: list["Beam"], nbest: int | None) -> str:
+    listed = {"text": beams[0].text, "hypotheses": list(map(_described, beams))}
+    return json.dumps({"id": id} | (listed if nbest else _described(beams[0])), ensure_ascii=False)
+
+
+def _report(
+    references: list[str], texts: list[str], weights: "DecodingWeights", as_json: bool
+) -> Iterable[str]:
+    from fofe.text.error_rates import Comparison, error_rate
+
+    comparison = Comparison.between(references, texts)
+    log.info("compared %s", comparison)
+    # Text without spaces has no words to count, so there the two are one.
+    ways = {way.name: way for way in (replace(comparison, by_character=True), comparison)}
+    rates = {name: error_rate(references, texts, ways[name]) for name in sorted(ways, reverse=True)}
+    if as_json:
+        report: dict[str, Any] = {"utterances": len(texts)}
+        for name, (errors, length, way) in rates.items():
+            report[name.lower()] = rates[name].percent
+            report |= {f"{way.unit}_errors": errors, f"{way.unit}s": length}
+        report |= asdict(weights) | {"compared": str(comparison)}
+        return [json.dumps(report, ensure_ascii=False)]
+    return [
+        f"{name:15} {rate.percent:.2f} ({rate.errors:,} of {rate.length:,} {rate.comparison.unit}s)"
+        for name, rate in rates.items()
+    ] + [f"{name.replace('_', ' '):15} {value:g}" for name, value in asdict(weights).items()]
+
+
+@click.command()
+@shared.model
+@click.argument("emissions", nargs=-1, required=True)
+@click.option(
+    "--labels", required=True, metavar="FILE", help="vocab.json, tokens.txt or a JSON list."
+)
+@click.option("--blank", metavar="LABEL", help="The blank, or its index. Default: found by name.")
+@click.option("--gap", metavar="LABEL", help="The word gap, or its index. Default: found by name.")
+@click.option("--lexicon", metavar="FILE", help="Lines of `word labels`: write only these words.")
+@click.option("--hotword", multiple=True, metavar="TEXT", help="Favour this word or phrase.")
+@click.option("--hotwords", metavar="FILE", help="Favour these: a word or phrase on each line.")
+@click.option("--hotword-weight", type=float, help="Added for each hot word, in natural log.")
+@click.option("--refs", metavar="FILE", help="Lines of `id words`, or .trn: print error rates.")
+@shared.flag("--tune", help="First fit the weights to --refs.")
+@click.option("--weights", metavar="FILE", help="Use these saved weights.")
+@click.option("--save-weights", metavar="FILE", help="Save the weights as JSON.")
+@click.option("--lm-weight", type=float, help="Of the model's natural-log probability.")
+@click.option("--word-bonus", type=float, help="Added for each word.")
+@click.option("--spelling-weight", type=float, help="Of unknown words' spelling cost.")
+@click.option("--unknown-penalty", type=float, help="A further log10 cost for an unknown word.")
+@click.option("--beam-width", type=click.IntRange(1), metavar="N", help="Texts kept at each frame.")
+@click.option("--beam-threshold", type=float, help="Drop texts this far below the best.")
+@click.option("--label-threshold", type=float, help="Skip labels this far below a frame's best.")
+@click.option("-o", "--output", metavar="FILE", help="Write the transcripts here.")
+@shared.flag("--json", "as_json", help="Print JSON, with each word's frames and confidence.")
+@click.option(
+    "--nbest", type=click.IntRange(1), metavar="N", help="The N best, as `fofe rescore` reads them."
+)
+@shared.threads
+@shared.decoding
+def transcribe(
+    model: str,
+    emissions: tuple[str, ...],
+    labels: str,
+    lexicon: str | None,
+    hotword: tuple[str, ...],
+    hotwords: str | None,
+    refs: str | None,
+    tune: bool,
+    weights: str | None,
+    save_weights: str | None,
+    output: str | None,
+    as_json: bool,
+    nbest: int | None,
+    threads: int | None,
+    reading: Reading,
+    **settings: Any,
+) -> None:
+    """Decode a CTC recogniser's output, and print `id text` for each utterance.
+
+    EMISSIONS are .npy, .npz or safetensors files, or folders of them, that hold logits, log
+    probabilities or probabilities as (frames, labels). An archive has an array for each id, or
+    `logprobs`, `lengths` and `ids`. MODEL may be `none`, to decode without one.
+    With --refs it prints the error rates instead, and -o takes the transcripts.
+    """
+    from fofe.ctc.decoder import CTCDecoder
+    from fofe.ctc.transcribing import decode_each
+    from fofe.ctc.utterances import Utterances
+    from fofe.ctc.weights import DecodingWeights
+    from fofe.rescoring.nbest import references_of
+
+    check(refs or not tune, "--tune needs the true transcripts. Give them with --refs.")
+    check(
+        output or not (refs and nbest),
+        "--refs prints error rates in place of the --nbest lists. Name a file for them with -o.",
+    )
+    utterances = Utterances(emissions)
+    inputs = [Path(path) for path in (model, labels, lexicon, hotwords, refs) if path]
+    for path in (save_weights, output):
+        if path and path != "-":
+            check_writable(path, inputs + utterances.files)
+    references = references_of(refs, utterances.places, reading) if refs else []
+    hot = (
+        [*hotword, *(line for _, line in numbered_lines(hotwords, reading))]
+        if hotwords
+        else hotword
+    )
+
+    given = {name: value for name in _WEIGHTS if (value := settings.pop(name)) is not None}
+    decoder = CTCDecoder(
+        Path(labels),
+        None if model.lower() == "none" and not os.path.isfile(model) else model,
+        lexicon=lexicon,
+        weights=DecodingWeights.load(weights) if weights else None,
+        **settings,
+    )
+    decoder = decoder.replace(weights=replace(decoder.weights, **given))
+    if tune:
+        held = list(utterances)
+        with _progress("tuning", None):
+            list(decode_each(decoder.decode, held, threads))  # which names a faulty utterance
+            decoder = decoder.tuned([each.emissions for each in held], references, threads=threads)
+    if save_weights:
+        decoder.weights.save(save_weights)
+
+    separator = "\t" if any(len(id.split()) > 1 for id in utterances.places) else " "
+    decode = partial(decoder.decode_beams, n=nbest or 1, hotwords=hot or None)
+    printing = output == "-" or not (output or refs)
+    texts = []
+    with (
+        _lines_to(output) as write,
+        # Transcripts on the terminal show the progress themselves, and would break up a bar.
+        _progress("decoding", len(utterances), not (printing and sys.stdout.isatty())) as advance,
+    ):
+        for id, beams in decode_each(decode, utterances, threads):
+            texts.append(beams[0].text)
+            if output or printing:
+                plain = f"{id}{separator}{texts[-1]}".rstrip()
+                write(_as_json(id, beams, nbest) if as_json or nbest else plain)
+            advance()
+    if refs:
+        print(*_report(references, texts, decoder.weights, as_json), sep="\n")
