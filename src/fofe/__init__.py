@@ -21,6 +21,7 @@ from fofe.text.reader import Reading
 
 if TYPE_CHECKING:
     from fofe.codes.collisions import exceptional_alphas
+    from fofe.ctc.compatible import build_ctcdecoder
     from fofe.ctc.decoder import CTCDecoder
     from fofe.ctc.weights import DecodingWeights
     from fofe.exporting.export import export
@@ -34,6 +35,7 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that scoring starts quickly.
 _LAZY = {
+    "build_ctcdecoder": "ctc.compatible",
     "CTCDecoder": "ctc.decoder",
     "DecodingWeights": "ctc.weights",
     "exceptional_alphas": "codes.collisions",
@@ -69,6 +71,7 @@ __all__ = [
     "RescoringWeights",
     "State",
     "UnresolvableCodeError",
+    "build_ctcdecoder",
     "decode",
     "encode",
     "exceptional_alphas",
