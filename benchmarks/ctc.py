@@ -1,49 +1,156 @@
-"""Decode real CTC emissions with both adapters. FOLDER holds index.json and the arrays it names."""
+"""Word errors and speed of CTC decoding, beside three decoders with a 5-gram of the same text.
+
+Each decoder's weights are tuned on dev, over a grid that grows until its best point is not at its
+edge. Its beam and pruning are then the narrowest that are no worse on dev than its widest. Tuning
+is kept in WORK. Test is decoded only to report, by each decoder in a fresh process, on one thread.
+ctc_sets.py says what a SET holds.
+"""
 
 import argparse
+import hashlib
+import importlib
 import json
+import sys
+import time
 from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
 
-import numpy as np
-from common import print_table
-from rapidfuzz.distance import Levenshtein
+from common import measure, memory_mb, print_machine
+from ctc_decoders import Contender, CtcBeamDecoder, Flashlight, Fofe, Pyctcdecode, Settings
+from ctc_report import Point, Row, draw, report
+from ctc_sets import Set, Split
+from ctc_tuning import Trials, narrow, tune_weights
 
-import fofe
-from fofe.adapters import flashlight, pyctcdecode
+PEERS = {"ctc-beam-decoder": CtcBeamDecoder, "pyctcdecode": Pyctcdecode, "flashlight": Flashlight}
+ROUNDS, ENOUGH_SECONDS = 5, 6  # a headline is the median of that many rounds, or of that long
+
+
+class Entrant(NamedTuple):
+    name: str
+    data: Set
+    files: tuple[Path, ...]  # the one that is loaded comes first
+
+    @property
+    def kind(self) -> Any:
+        return PEERS.get(self.name, Fofe)
+
+    def load(self) -> Contender:
+        return self.kind(self.data, *self.files)
+
+    def record(self, work: Path) -> Path:
+        """Named for the model too, so that a new model is tuned anew."""
+        with self.files[0].open("rb") as file:
+            digest = hashlib.sha256(file.read(1 << 26)).hexdigest()[:8]
+        return work / f"{self.data.name}-{self.name}-{digest}.jsonl"
+
+
+def entrants(data: Set, arguments: argparse.Namespace) -> list[Entrant]:
+    peers = ["flashlight"] if data.lexicon else PEERS  # the others take no lexicon
+    return [Entrant(name, data, (arguments.binary, arguments.arpa)) for name in peers] + [
+        Entrant(model.name, data, (model,)) for model in arguments.models
+    ]
+
+
+def choose(entrant: Entrant, work: Path, chosen: dict[str, Any]) -> dict[str, Any]:
+    """Its settings, and their dev WER. `chosen` has those of the entrants before it."""
+    dev = entrant.data.split("dev")
+    trials = Trials(entrant.load(), dev, entrant.record(work))
+    if entrant.kind is Pyctcdecode:  # the same search, several times slower, so it starts there
+        same = chosen["ctc-beam-decoder"]["settings"]
+        settings = same | tune_weights(trials, near=same)
+    else:
+        settings = narrow(trials, tune_weights(trials))
+    choice = trials.outcome(settings) | {"dev": 100 * trials.errors(settings) / sum(dev.words)}
+    if entrant.kind is Fofe:
+        choice["default_dev"] = 100 * trials.errors({}) / sum(dev.words)
+    return choice
+
+
+def timed(contender: Contender, settings: Settings, test: Split, rounds: int) -> Point:
+    decode, seconds = contender.decoder(settings), []
+    while len(seconds) < rounds and sum(seconds) < ENOUGH_SECONDS:
+        began = time.perf_counter()
+        texts = list(map(decode, test.emissions))
+        seconds.append(time.perf_counter() - began)
+    return Point(test.errors(texts), test.frames / median(seconds))
+
+
+def run(entrant: Entrant, settings: Settings) -> dict[str, Any]:
+    """The headline and its memory; then, with any settings, the same at each beam width."""
+    test = entrant.data.split("test")
+    for module in entrant.kind.modules:
+        importlib.import_module(module)
+    before = memory_mb("self", "VmRSS")
+    contender = entrant.load()
+    headline = timed(contender, settings, test, ROUNDS)
+    memory = memory_mb("self", "VmRSS") - before
+    name, ladder = next(iter(contender.ladders.items()))
+    curve = {
+        width: headline
+        if width == settings[name]
+        else timed(contender, settings | {name: width}, test, 1)
+        for width in (ladder.rungs if settings else ())
+    }
+    return {"headline": headline, "memory": memory, "curve": curve}
+
+
+def row(entrant: Entrant, settings: Settings, dev: float) -> Row:
+    job = json.dumps([entrant.name, str(entrant.data.folder), settings])
+    result = json.loads(measure([sys.executable, *sys.argv, "--child", job]).out)
+    return Row(
+        name=entrant.name,
+        ours=entrant.kind is Fofe,
+        settings=settings,
+        dev=dev,
+        headline=Point(*result["headline"]),
+        curve={int(width): Point(*point) for width, point in result["curve"].items()},
+        memory=result["memory"],
+        size=entrant.files[0].stat().st_size / 1e6,
+    )
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path, metavar="WORK")
+    parser.add_argument("sets", type=Path, nargs="+", metavar="SET")
+    parser.add_argument("--binary", type=Path, required=True, help="the 5-gram, as KenLM loads it")
+    parser.add_argument("--arpa", type=Path, required=True, help="the same, for its list of words")
+    parser.add_argument("--models", type=Path, nargs="*", default=[], help="our models")
+    parser.add_argument("--retune", action="store_true", help="forget our models' tuning first")
+    parser.add_argument("--tune-only", action="store_true", help="stop before test is read")
+    parser.add_argument("--plot", type=Path)
+    parser.add_argument("--child", help=argparse.SUPPRESS)
+    return parser.parse_args()
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", type=Path)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument(
-        "--words", type=Path, help="a text whose words a subword model may decode to"
-    )
-    arguments = parser.parse_args()
-    model, rows = fofe.Model(arguments.model), []
-    words = arguments.words and sorted(set(arguments.words.read_text("utf-8").split()))
-    for clip in json.loads((arguments.folder / "index.json").read_bytes()):
-        emissions, labels = np.load(arguments.folder / clip["file"]), clip["labels"]
-        # pyctcdecode knows the blank as "", and takes <pad> for a second one.
-        named = [
-            "" if i == clip["blank"] else "⁇" * (i + 1) if x[:1] == "<" else x
-            for i, x in enumerate(labels)
-        ]
-        decoders = {
-            "pyctcdecode": pyctcdecode.build_decoder(named, model),
-            "flashlight": flashlight.build_decoder(labels, model, blank=clip["blank"], words=words),
-        }
-        for name, decoder in decoders.items():
-            decoded = decoder.decode(emissions)
-            rows.append(
-                [
-                    clip["file"],
-                    name,
-                    Levenshtein.distance(decoded.split(), clip["transcript"].split()),
-                    decoded,
-                ]
-            )
-    print_table(["Clip", "Decoder", "Word errors", "Transcript"], rows)
+    arguments = parse()
+    if arguments.child:
+        name, folder, settings = json.loads(arguments.child)
+        (entrant,) = (each for each in entrants(Set(Path(folder)), arguments) if each.name == name)
+        print(json.dumps(run(entrant, settings)))
+        return
+
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    print_machine()
+    results: dict[Set, list[Row]] = {}
+    for data in map(Set, arguments.sets):
+        chosen: dict[str, Any] = {}
+        for entrant in entrants(data, arguments):
+            if arguments.retune and entrant.kind is Fofe:
+                entrant.record(arguments.work).unlink(missing_ok=True)
+            choice = chosen[entrant.name] = choose(entrant, arguments.work, chosen)
+            if arguments.tune_only:
+                print(data.name, entrant.name, json.dumps(choice), flush=True)
+                continue
+            results.setdefault(data, []).append(row(entrant, choice["settings"], choice["dev"]))
+            if "default_dev" in choice:
+                results[data].append(row(entrant, {}, choice["default_dev"]))
+        if data in results:
+            report(data, results[data])
+    if arguments.plot and results:
+        draw(results, arguments.plot)
 
 
 if __name__ == "__main__":
