@@ -19,7 +19,9 @@ const Kernels* const* usable_kernels() {
 #if defined(FOFE_X86)
     if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") &&
         __builtin_cpu_supports("avx512dq")) {
+#ifdef FOFE_VNNI
       if (__builtin_cpu_supports("avx512vnni")) *next++ = &kAvx512Vnni;
+#endif
       *next++ = &kAvx512;
     }
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) *next++ = &kAvx2;
