@@ -18,11 +18,11 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-fuzz: $(VENV)/.fofe  ## The loader and the extension, under AddressSanitizer and UBSan
+fuzz: $(VENV)/.fofe  ## The engine, the loader and the binding, under AddressSanitizer and UBSan
 	PYTHON=$(BIN)/python tests/native/sanitize.sh
 
-neon:  ## The Arm kernels, under emulation
-	tests/native/neon.sh
+neon: $(VENV)/.fofe  ## The Arm kernels, under emulation
+	PYTHON=$(BIN)/python tests/native/neon.sh
 
 paper: $(VENV)/.fofe  ## Hours of CPU; it resumes. Add DUMPS="--wikipedia FILE" for the LTCB table
 	$(BIN)/fofe reproduce $(DUMPS)

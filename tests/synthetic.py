@@ -1,0 +1,66 @@
+"""Untrained models of any shape, with seeded weights. `synthetic.py FOLDER` writes `SHAPES`."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fofe.modelfile.architecture import Architecture
+from fofe.modelfile.layout import Layout
+from fofe.modelfile.stored import StoredModel
+from fofe.text.tokenizer import END, UNKNOWN, Tokenizer
+
+# The kernels have their own code for the widths of `tiny` and `small`, with their three factors.
+SHAPES = {
+    "tiny": {"embedding": 48, "hidden": (96,)},
+    "small": {"embedding": 80, "hidden": (128,)},
+    "crossed": {"embedding": 80, "hidden": (96,)},
+    "padded to tiny": {"embedding": 47, "hidden": (95,)},
+    "padded to small": {"embedding": 65, "hidden": (113,)},
+    "below tiny": {"embedding": 32, "hidden": (80,)},
+    "between": {"embedding": 49, "hidden": (97,)},
+    "above small": {"embedding": 81, "hidden": (129,)},
+    "two spans": {"embedding": 128, "hidden": (64,)},
+    "other factors": {"embedding": 48, "hidden": (96,), "forgetting_factors": (0.3, 0, 1)},
+    "deep": {"embedding": 48, "hidden": (128, 128), "hidden_codes": True, "order": 2},
+    "document": {"embedding": 80, "hidden": (96,), "context": "document"},
+    "paper": {"embedding": 48, "hidden": (96, 80), "gated": False, "as_in_paper": True},
+}
+
+
+def synthetic(words=400, tokenizer=None, **sizes):
+    """Its words are w2, w3 and so on, by id."""
+    usual = {"embedding": 16, "hidden": (16,), "forgetting_factors": (0, 0.5, 0.9), "gated": True}
+    model = StoredModel(
+        Architecture(**usual | sizes),
+        Layout.plan(words, 100, 48),
+        [UNKNOWN, END, *(f"w{index}" for index in range(2, words))],
+        tokenizer or Tokenizer(),
+        {"cache.decay": np.ones(32)},
+        {},
+    )
+    draws, arrays = np.random.default_rng(0), {}
+    for name, shape in model.shapes().items():
+        if name.endswith(".weight"):
+            arrays[name] = draws.normal(0, shape[1] ** -0.5, shape).astype(np.float16)
+        else:
+            arrays[name] = draws.uniform(0.1, 0.9, shape).astype(np.float32)
+    arrays["factors"] = np.array(model.architecture.forgetting_factors, np.float32)
+    arrays["unigram"] = np.full(words, -np.log(words), np.float32)
+    return replace(model, arrays=arrays)
+
+
+def saved(model, path):
+    model.save(path)
+    return path
+
+
+def random_lines(lengths, words=400):
+    draws = np.random.default_rng(1)
+    return [" ".join(f"w{index}" for index in draws.integers(2, words, n)) for n in lengths]
+
+
+if __name__ == "__main__":
+    for name, shape in SHAPES.items():
+        synthetic(**shape).compact().save(Path(sys.argv[1], f"{name.replace(' ', '-')}.fofe"))
