@@ -102,7 +102,7 @@ def test_version_bounds():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
     bounds = {r.name: r.specifier for r in map(Requirement, project["project"]["dependencies"])}
     assert "3.3.0" not in bounds["charset-normalizer"]  # it misses GB18030
-    assert "2025.9.18" not in bounds["regex"]  # it has Unicode 16
+    assert "2025.10.22" not in bounds["regex"]  # it has Unicode 17
     dev = list(map(Requirement, project["project"]["optional-dependencies"]["dev"]))
     for python, wanted in ("3.12", True), ("3.13", False):
         chosen = [r for r in dev if not r.marker or r.marker.evaluate({"python_version": python})]

@@ -73,13 +73,12 @@ class Segments {
   // An extended grapheme cluster, in text without spaces.
   size_t character(size_t at) const {
     using namespace unicode;
-    bool picture = false, consonant = false, linked = false, odd_flag = false;
+    bool picture = false, linked = false, odd_flag = false;
     for (;; ++at) {
       const uint32_t left = flags_at(at), right = flags_at(at + 1);
       const bool joins_picture = picture && is(at, kJoiner);
       picture = left & kPicture || (picture && left & kExtend);
-      linked = left & kInConjunct && (linked || (consonant && left & kLinker));
-      consonant = left & kConsonant || (consonant && left & kInConjunct);
+      linked = left & kLinker || (linked && left & kInConjunct);  // as from Unicode 18 on
       odd_flag = left & kFlag && !odd_flag;
       if (at + 1 == text_.size() || (left | right) & kControl) return at + 1;
       const bool jamo = right & kSyllable
