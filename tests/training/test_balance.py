@@ -1,0 +1,75 @@
+"""A hidden channel that dwarfs the rest, and every reader of the balance that evens it out."""
+
+from dataclasses import replace
+
+import numpy as np
+import onnxruntime
+import pytest
+from synthetic import random_lines, saved, synthetic
+
+import fofe
+from fofe.corpus.batches import Batches
+from fofe.corpus.store import prepare
+from fofe.engine.extension import native
+from fofe.modelfile.stored import StoredModel
+from fofe.network.weights import load_network
+from fofe.training.balance import measure_balance
+
+LINES = random_lines([12] * 40)
+WIDTH = 32
+
+
+@pytest.fixture(scope="module", params=[1, 2], ids=["one layer", "two layers"])
+def files(request, tmp_path_factory):
+    """The model as it is, and compact with its balance."""
+    stored = synthetic(hidden=(WIDTH,) * request.param)
+    stored = replace(stored, arrays={k: a for k, a in stored.arrays.items() if "balance" not in k})
+    stored.arrays["layers.0.bias"][[0, WIDTH]] = 6
+    for name in ["projection.weight", "layers.1.weight"][: request.param]:
+        stored.arrays[name][:, 1:] *= 8
+        stored.arrays[name][:, 0] /= 8
+    with prepare(iter(LINES), stored.tokenizer, fofe.Reading(), 0, stored.vocabulary) as store:
+        batches = Batches(store, np.arange(stored.layout.words), 128)
+        balance = measure_balance(load_network(stored), batches)
+    assert balance["layers.0.balance"].argmin() == 0
+    folder = tmp_path_factory.mktemp("balance")
+    balanced = replace(stored, arrays=stored.arrays | balance)
+    return saved(stored, folder / "plain"), saved(balanced.compact(), folder / "balanced")
+
+
+def error(path, engine, plain):
+    """The mean distance of each word's score from that of unrounded weights."""
+    ours, exact = (
+        [score for line in LINES for score, _, _ in model.full_scores(line)]
+        for model in (fofe.Model(path, engine=engine), fofe.Model(plain, engine="numpy"))
+    )
+    return abs(np.subtract(ours, exact)).mean()
+
+
+@pytest.mark.skipif(not native(), reason="the extension is not built")
+def test_balance_lowers_the_rounding_error(files):
+    plain, balanced = files
+    assert error(balanced, "portable", plain) < 0.6 * error(plain, "portable", plain)
+
+
+def test_the_twin_reads_a_balanced_compact_file(files):
+    plain, balanced = files
+    assert error(balanced, "numpy", plain) < 0.01
+
+
+def test_onnx_reads_a_balanced_compact_file(files, tmp_path):
+    plain, balanced = files
+    session = onnxruntime.InferenceSession(fofe.export(balanced, tmp_path / "m.onnx")[0])
+    state = np.zeros((1, session.get_inputs()[0].shape[1]), np.float32)
+    for word in 1, 7, 200:
+        state, log10_probs = session.run(None, {"state": state, "word": np.array([word])})
+    exact = fofe.Model(plain, engine="numpy").next_log_probs("w7 w200")
+    assert abs(log10_probs[0] - exact).mean() < 0.01
+
+
+def test_adapting_starts_from_the_weights_of_a_balanced_compact_file(files, tmp_path):
+    plain, balanced = files
+    options = {"epochs": 1, "learning_rate": 1e-9, "threads": 1, "quiet": True}
+    fofe.train(iter(LINES), tmp_path / "m", init=balanced, **options)
+    assert error(tmp_path / "m", "numpy", plain) < 0.01
+    assert StoredModel.load(tmp_path / "m").arrays["layers.0.balance"].argmin() == 0
