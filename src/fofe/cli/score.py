@@ -13,7 +13,7 @@ from fofe.cli import options as shared
 from fofe.engine.contract import COLUMNS, LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
 from fofe.errors import check
 from fofe.scoring.model import Model
-from fofe.scoring.tally import Evaluation
+from fofe.scoring.tally import Evaluation, charged
 from fofe.text.reader import Reading, read_batches, read_lines, read_records
 from fofe.text.tokenizer import END, START, UNKNOWN_ID
 
@@ -100,6 +100,7 @@ def _explain(model: Model, lines: Iterator[str]) -> None:
 @shared.texts
 @click.option("--bos/--no-bos", default=True, help="Start each line from <s>, as by default.")
 @click.option("--eos/--no-eos", default=True, help="Score </s> after each line, as by default.")
+@shared.flag("--spelling", help="Charge each unknown word what its spelling costs.")
 @shared.flag("--explain", help="Show each word's score, coloured from green to red.")
 @shared.mixing
 @shared.lowercase
@@ -110,6 +111,7 @@ def score(
     texts: list[Path],
     bos: bool,
     eos: bool,
+    spelling: bool,
     explain: bool,
     mixing: shared.Mixing,
     lowercase: bool,
@@ -124,21 +126,24 @@ def score(
         (bos and eos) or not (explain or mix or field),
         "--no-bos and --no-eos cannot go with --explain, --mix or --field",
     )
+    check(not (spelling and (explain or mix)), "--spelling cannot go with --explain or --mix")
     scorer = mixing.scorer(opened, reading)
     batches = shared.advised(opened, read_batches(texts, reading, mark_documents=False))
     if explain:
         _explain(opened, (line for lines in batches for line in lines))
         return
-    if mix or field:
-        records = shared.advised_records(opened, read_records(texts, reading))
-        tables = (
-            scorer.tally.records([record.sentences for record in batch], threads)
-            for batch in records
-        )
+    records = (
+        [record.sentences for record in batch]
+        for batch in shared.advised_records(opened, read_records(texts, reading))
+    )
+    if mix:
+        columns = (scorer.tally.records(batch, threads)[:, LOG10_PROB] for batch in records)
+    elif field:
+        columns = (charged(opened.tally.records(batch, threads, spelling)) for batch in records)
     else:
-        tables = (opened.tally.lines(lines, bos, eos, threads) for lines in batches)
-    for table in tables:
-        print("%.6f\n" * len(table) % tuple(table[:, LOG10_PROB].tolist()), end="", flush=True)
+        columns = (charged(opened.tally.lines(b, bos, eos, threads, spelling)) for b in batches)
+    for scores in columns:
+        print("%.6f\n" * len(scores) % tuple(scores.tolist()), end="", flush=True)
 
 
 @click.command()

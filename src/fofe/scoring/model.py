@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.engine.contract import LOG10_PROB, NO_CONTEXT, TOKENS
+from fofe.engine.contract import NO_CONTEXT, TOKENS
 from fofe.engine.opening import Opened, open_file, open_stored
 from fofe.errors import check
 from fofe.files import StrPath
@@ -20,8 +20,8 @@ from fofe.scoring.lexer import Lexer, as_text
 from fofe.scoring.predict import Predictor
 from fofe.scoring.state import Config, FullScoreReturn, LoadMethod, State
 from fofe.scoring.stepper import Stepper
-from fofe.scoring.tally import Evaluation, ModelTally, power_of_ten
-from fofe.scoring.word_calls import word_calls
+from fofe.scoring.tally import Evaluation, ModelTally, charged, power_of_ten
+from fofe.scoring.word_calls import overwrite, word_calls
 from fofe.text.decoding import split_lines
 from fofe.text.reader import PLAIN, Reading, Text, read_batches
 from fofe.text.tokenizer import UNKNOWN_ID
@@ -112,11 +112,17 @@ class Model:
 
     # Whole sentences
 
-    def score(self, sentence: str | bytes, bos: bool = True, eos: bool = True) -> float:
-        """log10 of the sentence's probability: after <s> if `bos`, and with </s> if `eos`."""
-        score = self._engine.score(sentence, bool(bos), bool(eos))
+    # `spelling` is not keyword-only, since CPython calls a function with such an argument slower.
+    def score(
+        self, sentence: str | bytes, bos: bool = True, eos: bool = True, spelling: bool = False
+    ) -> float:
+        """log10 of the sentence's probability: after <s> if `bos`, and with </s> if `eos`.
+
+        An unknown word scores as <unk>, as in KenLM. With `spelling` it also costs its letters.
+        """
+        score = None if spelling else self._engine.score(sentence, bool(bos), bool(eos))
         if score is None:
-            return float(self.tally.lines([sentence], bos, eos, 1)[0, LOG10_PROB])
+            return float(charged(self.tally.lines([sentence], bos, eos, 1, spelling))[0])
         return score
 
     def score_batch(
@@ -125,6 +131,7 @@ class Model:
         bos: bool = True,
         eos: bool = True,
         threads: int | None = None,
+        spelling: bool = False,
     ) -> list[float]:
         """`score` of each line, on `threads` threads (by default, all cores)."""
         if isinstance(lines, str | bytes):
@@ -132,13 +139,13 @@ class Model:
         scores: list[float] = []
         lines = iter(lines)
         while batch := list(islice(lines, _LINES_AT_ONCE)):
-            scores += self.tally.lines(batch, bos, eos, threads)[:, LOG10_PROB].tolist()
+            scores += charged(self.tally.lines(batch, bos, eos, threads, spelling)).tolist()
         return scores
 
-    def perplexity(self, sentence: str | bytes) -> float:
-        """Of one sentence, over its tokens and </s>."""
-        row = self.tally.lines([sentence], True, True, 1)[0]
-        return power_of_ten(-row[LOG10_PROB] / row[TOKENS])
+    def perplexity(self, sentence: str | bytes, spelling: bool = False) -> float:
+        """Of one sentence, over its tokens and </s>. See `score` for `spelling`."""
+        table = self.tally.lines([sentence], True, True, 1, spelling)
+        return power_of_ten(-charged(table)[0] / table[0, TOKENS])
 
     def full_scores(
         self, sentence: str | bytes, bos: bool = True, eos: bool = True
@@ -154,7 +161,7 @@ class Model:
         self._calls.BeginSentenceWrite(state)
 
     def NullContextWrite(self, state: State) -> None:
-        state.context = NO_CONTEXT
+        overwrite(state, NO_CONTEXT)
 
     def BaseScore(self, in_state: State, word: str, out_state: State) -> float:
         """The word's score after `in_state`. Overwrites `out_state`, which may be `in_state`."""

@@ -33,6 +33,11 @@ def power_of_ten(exponent: float) -> float:
     return math.pow(10, min(exponent, 300))
 
 
+def charged(table: Table) -> NDArray[np.float64]:
+    """Each row's log10 probability, less what spelling cost, if that was asked for."""
+    return table[:, LOG10_PROB] - table[:, SPELLING]
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """Pooled over all tokens: the words, and one </s> for each line that is not blank."""
@@ -94,10 +99,15 @@ class ModelTally:
         return table
 
     def lines(
-        self, lines: Sequence[str | bytes], bos: bool, eos: bool, threads: int | None
+        self,
+        lines: Sequence[str | bytes],
+        bos: bool,
+        eos: bool,
+        threads: int | None,
+        spelling: bool = False,
     ) -> Table:
         """A row for each line."""
-        return self._rows(lines, None, bool(bos), bool(eos), False, threads)
+        return self._rows(lines, None, bool(bos), bool(eos), bool(spelling), threads)
 
     def records(
         self, records: Sequence[Sequence[str]], threads: int | None = None, spelling: bool = False

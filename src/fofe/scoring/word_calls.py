@@ -8,6 +8,12 @@ from fofe.scoring.state import FullScoreReturn, State
 from fofe.scoring.stepper import Stepper
 
 
+def overwrite(state: State, context: bytes) -> None:
+    if not isinstance(state, State):
+        raise TypeError(f"expected a State, not {type(state).__name__}")
+    state.context = context
+
+
 class WordCalls:
     """The twin of csrc/python/word_calls.cpp, which hands it whatever is unusual or wrong."""
 
@@ -15,7 +21,7 @@ class WordCalls:
         self._stepper, self._order = stepper, order
 
     def BeginSentenceWrite(self, state: State) -> None:
-        state.context = self._stepper.start
+        overwrite(state, self._stepper.start)
 
     def BaseScore(self, in_state: State, word: str, out_state: State) -> float:
         return self.BaseFullScore(in_state, word, out_state).log_prob
