@@ -9,8 +9,8 @@ SOURCES := pyproject.toml CMakeLists.txt $(shell find csrc src -type f -not -nam
 demo: $(VENV)/.fofe  ## Train on the Penn Treebank; show perplexity, scores and suggestions
 	$(BIN)/fofe demo
 
-test: $(VENV)/.dev
-	$(BIN)/python -m pytest
+test: $(VENV)/.dev  ## All of them, or those of TESTS="tests/text"
+	$(BIN)/python -m pytest $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -18,7 +18,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-fuzz: $(VENV)/.fofe  ## The engine, the loader and the binding, under AddressSanitizer and UBSan
+fuzz: $(VENV)/.fofe build/sanitize/fuzz  ## The engine, the loader and the binding, under AddressSanitizer and UBSan
 	PYTHON=$(BIN)/python tests/native/sanitize.sh
 
 neon: $(VENV)/.fofe  ## The Arm kernels, under emulation
@@ -29,6 +29,9 @@ paper: $(VENV)/.fofe  ## Hours of CPU; it resumes. Add DUMPS="--wikipedia FILE" 
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+build/sanitize/fuzz: $(SOURCES) tests/native/fuzz.cpp | $(BIN)/python
+	PYTHON=$(BIN)/python tests/native/build_sanitized.sh
 
 $(VENV)/.fofe: $(SOURCES) | $(BIN)/python
 	@echo "Installing fofe into $(VENV); the first time takes a few minutes."
