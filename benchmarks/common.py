@@ -1,4 +1,7 @@
-"""What the benchmarks share: running commands, measuring them, and printing tables."""
+"""What the benchmarks share: running commands, measuring them, and printing tables.
+
+A benchmark's workers may run under another release, so nothing of fofe is imported at the top.
+"""
 
 import os
 import subprocess
@@ -8,10 +11,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from fofe.engine.extension import usable_cores
-from fofe.paper.render import markdown_table
-from fofe.paper.runner import processor
 
 
 class Usage(NamedTuple):
@@ -34,12 +33,31 @@ def memory_mb(process: int | str, field: str) -> float:
     return 0.0
 
 
-def measure(command: Sequence[object], stdin: Any = None, keep_output: bool = True) -> Usage:
+def environment(package: Path | None) -> dict[str, str]:
+    """One in which `import fofe` finds the package in that folder; for None, this one."""
+    if package is None:
+        return dict(os.environ)
+    if not (package / "fofe" / "__init__.py").exists():
+        sys.exit(f"{package} holds no fofe. Give the folder of `pip install --target`.")
+    return os.environ | {"PYTHONPATH": str(package.resolve())}
+
+
+def measure(
+    command: Sequence[object],
+    stdin: Any = None,
+    keep_output: bool = True,
+    package: Path | None = None,
+) -> Usage:
     """Run a command to its end, sampling its memory."""
     began, peak = time.perf_counter(), 0.0
     sink = subprocess.PIPE if keep_output else subprocess.DEVNULL
     process = subprocess.Popen(
-        list(map(str, command)), stdin=stdin, stdout=sink, stderr=subprocess.PIPE, text=True
+        list(map(str, command)),
+        stdin=stdin,
+        stdout=sink,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=environment(package),
     )
     while True:
         peak = max(peak, memory_mb(process.pid, "RssAnon"))
@@ -52,8 +70,13 @@ def measure(command: Sequence[object], stdin: Any = None, keep_output: bool = Tr
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from fofe.paper.render import markdown_table
+
     print(markdown_table(header, rows), end="\n\n", flush=True)
 
 
 def print_machine() -> None:
+    from fofe.engine.extension import usable_cores
+    from fofe.paper.runner import processor
+
     print(f"{processor()}, {usable_cores()} cores, load {os.getloadavg()[0]:.1f}\n", flush=True)

@@ -2,25 +2,39 @@
 
 DATA holds train.txt, valid.txt and test.txt. Models found in WORK are used as they are; others are
 trained. KenLM's `lmplz` and `build_binary` must be on the PATH the first time. Scorers take turns,
-each in a fresh process that scores every line once for each measure.
+each in a fresh process that scores every line once for each measure. Ratios are to KenLM at its
+fastest, the probing table; its smallest form is a pruned and quantised trie.
 """
 
 import argparse
 import json
+import random
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 from common import fofe_command, measure, memory_mb, print_machine, print_table
 
 import fofe
 from fofe.plots import figure
 
-KENLM = "KenLM 5-gram"
+KENLM, SMALLEST = "KenLM 5-gram", "KenLM, smallest"
+# A file's stem, and the options of lmplz and of build_binary.
+NGRAMS = {
+    KENLM: ("kenlm", "", "probing"),
+    SMALLEST: ("kenlm-smallest", "--prune 0 1 1", "-q 8 -b 8 -a 22 trie"),
+}
+CANDIDATES = 20
 RENAMED = "<UNKN>"  # lmplz refuses a literal <unk>
+
+
+class Scorer(NamedTuple):
+    path: Path
+    training: float | None  # seconds, if known
+    package: Path | None = None  # the folder of another fofe
 
 
 def lines_of(path: Path, kenlm: bool) -> list[str]:
@@ -32,13 +46,41 @@ def lines_of(path: Path, kenlm: bool) -> list[str]:
     ]
 
 
+def search_rate(library: Any, model: Any, sentences: list[list[str]]) -> float:
+    """Calls a second when each state has many words scored after it, and one of them goes on.
+
+    The rivals of the true word are drawn from the text, so they are as frequent as real ones.
+    """
+    draws, pool = random.Random(0), [word for words in sentences for word in words]
+    searches = [
+        [[*draws.choices(pool, k=CANDIDATES - 1), word] for word in words]
+        for words in sentences[::10]
+    ]
+    state, *children = (library.State() for _ in range(CANDIDATES + 1))
+    empty_caches()
+    began = time.perf_counter()
+    for steps in searches:
+        model.BeginSentenceWrite(state)
+        for words in steps:
+            for word, child in zip(words, children):  # noqa: B905 (a keyword would be timed too)
+                model.BaseScore(state, word, child)
+            state, children[-1] = children[-1], state
+    return CANDIDATES * sum(map(len, searches)) / (time.perf_counter() - began)
+
+
+def empty_caches() -> None:
+    """So that no measure finds the last one's data in the processor's caches."""
+    bytearray(64 << 20).count(1)
+
+
 def measure_scorer(name: str, path: Path, data: Path) -> dict[str, float]:
     import kenlm
 
-    library: Any = kenlm if name == KENLM else fofe
-    warm, lines = (lines_of(data / f"{split}.txt", name == KENLM) for split in ("valid", "test"))
+    library: Any = kenlm if name in NGRAMS else fofe
+    warm, lines = (lines_of(data / f"{split}.txt", name in NGRAMS) for split in ("valid", "test"))
+    open_model = library.Model  # fofe imports its modules on first use
     before, began = memory_mb("self", "VmRSS"), time.perf_counter()
-    model = library.Model(str(path))
+    model = open_model(str(path))
     result = {"load": time.perf_counter() - began}
     for line in warm[:200]:
         model.score(line)
@@ -58,51 +100,46 @@ def measure_scorer(name: str, path: Path, data: Path) -> dict[str, float]:
     ways: dict[str, Callable[[], list[float]]] = {
         "score": lambda: [model.score(line) for line in lines]
     }
-    if name != KENLM:
+    if name not in NGRAMS:
         ways["batch 1"] = lambda: model.score_batch(lines, threads=1)
         ways["batch 2"] = lambda: model.score_batch(lines, threads=2)
     for way, run in (ways | {"BaseScore": step_through}).items():
-        bytearray(64 << 20).count(1)  # so that no measure finds the last one's data in a cache
+        empty_caches()
         began = time.perf_counter()
         scores = run()
         result[way] = tokens / (time.perf_counter() - began)
         result["perplexity"] = 10 ** (-sum(scores) / tokens)
-    return result
+    return result | {"search": search_rate(library, model, sentences)}
 
 
-def build(name: str, data: Path, work: Path, options: list[str]) -> tuple[Path, float | None]:
-    """The file to score with, and how long its training took, if that is known."""
-    stem = work / ("kenlm" if name == KENLM else name)
-    record, binary, full = (stem.with_suffix(suffix) for suffix in (".seconds", ".binary", ".fofe"))
-    if name == KENLM and not binary.exists():
-        text, arpa = stem.with_suffix(".txt"), stem.with_suffix(".arpa")
+def recorded_seconds(path: Path) -> float | None:
+    record = path.with_suffix(".seconds")
+    return float(record.read_text()) if record.exists() else None
+
+
+def build_ngram(name: str, data: Path, work: Path) -> Scorer:
+    stem, pruning, structure = NGRAMS[name]
+    binary, text, arpa = (work / f"{stem}.{suffix}" for suffix in ("binary", "txt", "arpa"))
+    if not binary.exists():
         text.write_text("\n".join(lines_of(data / "train.txt", True)) + "\n", "utf-8")
-        estimate = [
-            "lmplz",
-            "-o",
-            5,
-            "-S",
-            "4G",
-            "--discount_fallback",
-            "--text",
-            text,
-            "--arpa",
-            arpa,
-        ]
-        record.write_text(
-            str(measure(estimate).seconds + measure(["build_binary", arpa, binary]).seconds)
-        )
-    if name != KENLM and not full.exists():
+        estimate = f"lmplz -o 5 -S 4G --discount_fallback {pruning}".split()
+        seconds = measure([*estimate, "--text", text, "--arpa", arpa]).seconds
+        seconds += measure(["build_binary", *structure.split(), arpa, binary]).seconds
+        binary.with_suffix(".seconds").write_text(str(seconds))
+    return Scorer(binary, recorded_seconds(binary))
+
+
+def build_preset(
+    preset: str, data: Path, work: Path, options: list[str], package: Path | None = None
+) -> Scorer:
+    """Each fofe trains and exports its own files."""
+    full, compact = work / f"{preset}.fofe", work / f"{preset}.compact.fofe"
+    if not full.exists():
         texts = data / "train.txt", "--valid", data / "valid.txt"
-        record.write_text(
-            str(
-                measure(
-                    fofe_command("train", *texts, "--preset", name, "-o", full, *options)
-                ).seconds
-            )
-        )
-    path = binary if name == KENLM else fofe.export(full, work / f"{name}.compact.fofe")[0]
-    return path, float(record.read_text()) if record.exists() else None
+        command = fofe_command("train", *texts, "--preset", preset, "-o", full, *options)
+        full.with_suffix(".seconds").write_text(str(measure(command, package=package).seconds))
+    measure(fofe_command("export", full, "-o", compact), package=package)
+    return Scorer(compact, recorded_seconds(full), package)
 
 
 def draw(results: dict[str, dict[str, float]], path: Path) -> None:
@@ -110,7 +147,7 @@ def draw(results: dict[str, dict[str, float]], path: Path) -> None:
         for name, result in results.items():
             point = result["score"] / 1e6, result["perplexity"]
             axes.scatter(
-                *point, s=40 * result["size"], alpha=0.7, color="grey" if name == KENLM else "C0"
+                *point, s=40 * result["size"], alpha=0.7, color="grey" if name in NGRAMS else "C0"
             )
             radius, label = (40 * result["size"]) ** 0.5 / 2, f"{name}, {result['size']:.1f} MB"
             side, align = (-1, "right") if name == KENLM else (1, "left")
@@ -131,12 +168,16 @@ def draw(results: dict[str, dict[str, float]], path: Path) -> None:
         )
 
 
-def report(results: dict[str, dict[str, float]], trainings: dict[str, float | None]) -> None:
+def report(results: dict[str, dict[str, float]], scorers: dict[str, Scorer]) -> None:
     def row(label: str, key: str, form: str, unit: float = 1, peer: str | None = None) -> list[str]:
-        base = results[KENLM][peer or key]
-        ours = [r[key] for name, r in results.items() if name != KENLM]
-        first = "" if peer else format(base / unit, form)
-        return [label, first, *(f"{value / unit:{form}} ({value / base:.2g}×)" for value in ours)]
+        def cell(name: str, value: float | None) -> str:
+            if value is None:
+                return ""
+            ratio = value / results[KENLM][peer or key]
+            beside = f" ({ratio:{'.2g' if ratio < 10 else ',.0f'}}×)"
+            return format(value / unit, form) + beside * (name != KENLM)
+
+        return [label, *(cell(name, result.get(key)) for name, result in results.items())]
 
     scaling = [
         f"{r['batch 2'] / r['batch 1']:.2f}" if "batch 1" in r else "" for r in results.values()
@@ -153,9 +194,10 @@ def report(results: dict[str, dict[str, float]], trainings: dict[str, float | No
             row("`score_batch`, 2 threads", "batch 2", ",.0f", 1e3, "score"),
             ["2 threads over 1", *scaling],
             row("`BaseScore`, k calls/s", "BaseScore", ",.0f", 1e3),
+            row(f"… {CANDIDATES} from each state, one kept", "search", ",.0f", 1e3),
             [
                 "Training, s",
-                *("" if seconds is None else f"{seconds:,.0f}" for seconds in trainings.values()),
+                *("" if s.training is None else f"{s.training:,.0f}" for s in scorers.values()),
             ],
         ],
     )
@@ -170,6 +212,13 @@ def main() -> None:
     parser.add_argument("--presets", nargs="*", default=["tiny", "small", "base"])
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--plot", type=Path)
+    parser.add_argument(
+        "--other",
+        nargs=2,
+        type=Path,
+        metavar=("PACKAGE", "WORK"),
+        help="also measure the fofe that is installed in PACKAGE, with its own models in WORK",
+    )
     parser.add_argument("--child", help=argparse.SUPPRESS)
     arguments, options = parser.parse_known_args()
     data, work = arguments.data, arguments.work
@@ -178,20 +227,27 @@ def main() -> None:
         return
 
     work.mkdir(parents=True, exist_ok=True)
-    built = {name: build(name, data, work, options) for name in [KENLM, *arguments.presets]}
+    scorers = {name: build_ngram(name, data, work) for name in NGRAMS}
+    for preset in arguments.presets:
+        scorers[preset] = build_preset(preset, data, work, options)
+        if arguments.other:
+            package, theirs = arguments.other
+            theirs.mkdir(parents=True, exist_ok=True)
+            scorers[f"{preset}, other"] = build_preset(preset, data, theirs, options, package)
     print_machine()
-    rounds: dict[str, list[dict[str, float]]] = {name: [] for name in built}
+    rounds: dict[str, list[dict[str, float]]] = {name: [] for name in scorers}
     for _ in range(arguments.rounds):
-        for name, (path, _) in built.items():
-            usage = measure([sys.executable, __file__, data, path, "--child", name])
+        for name, (path, _, package) in scorers.items():
+            command = [sys.executable, __file__, data, path, "--child", name]
+            usage = measure(command, package=package)
             rounds[name].append(json.loads(usage.out) | {"size": path.stat().st_size / 1e6})
     results = {
         name: {key: median(r[key] for r in each) for key in each[0]}
         for name, each in rounds.items()
     }
-    report(results, {name: seconds for name, (_, seconds) in built.items()})
+    report(results, scorers)
     if arguments.plot:
-        draw(results, arguments.plot)
+        draw({name: r for name, r in results.items() if not scorers[name].package}, arguments.plot)
 
 
 if __name__ == "__main__":
