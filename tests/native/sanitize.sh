@@ -2,9 +2,14 @@
 # Fuzzes what build_sanitized.sh built: sanitize.sh [SEED [PYTHON_ROUNDS [NATIVE_ROUNDS]]]
 set -euo pipefail
 cd "$(dirname "$0")/../.."
+python=${PYTHON:-.venv/bin/python}
+seed=${1:-0} rounds=${3:-1500}
 
-build/sanitize/fuzz "${1:-0}" "${3:-1500}" tests/formats/v2*-compact.fofe
+build/sanitize/fuzz "$seed" "$rounds" tests/formats/v2*-compact.fofe
+# Those are too narrow to reach most of the kernels. Wider ones are slow, so they get fewer rounds.
+"$python" tests/synthetic.py build/sanitize
+build/sanitize/fuzz "$seed" $((rounds / 10)) build/sanitize/*.fofe
 # Python itself is not instrumented, so the runtimes must come first; it leaks by design.
 LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)" \
   ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/sanitized \
-  "${PYTHON:-.venv/bin/python}" tests/fuzz.py "${1:-0}" "${2:-100}"
+  "$python" tests/fuzz.py "$seed" "${2:-100}"
