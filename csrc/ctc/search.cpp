@@ -187,7 +187,8 @@ void Search::add_label(Beam beam, const LikelyLabel& label, double acoustic, boo
   if (beam.node != kNone) listed = weight_ * dictionary_.trie[beam.node].guess;
   if (beam.hot_node != kNone) {
     const Trie::Node& hot = hotwords_.trie[beam.hot_node];
-    listed = std::max(listed, weight_ * hot.guess + settings_.hotword_weight * hot.completed);
+    const double advance = std::min(settings_.hotword_weight, settings_.beam_threshold / 2);
+    listed = std::max(listed, weight_ * hot.guess + advance * hot.completed);
   }
   beam.ahead = listed;
   if (!dictionary_.closed()) {

@@ -37,8 +37,8 @@ class _Options(NamedTuple):
 
 
 # A lexicon cannot follow a wrong label as an open vocabulary can, so it must look further afield.
-_OPEN = _Options(DecodingWeights(), 4.0, 32, 10.0, 8.0)
-_WITH_LEXICON = _Options(DecodingWeights(0.7, -0.5), 4.0, 100, 14.0, 12.0)
+_OPEN = _Options(DecodingWeights(), 4.0, 24, 8.0, 7.0)
+_WITH_LEXICON = _Options(DecodingWeights(0.8, -0.5), 4.0, 100, 11.0, 9.0)
 
 
 class Word(NamedTuple):

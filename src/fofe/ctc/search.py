@@ -194,7 +194,9 @@ class Search:
             beam.ahead = weight * self._trie.ahead[symbols][0]
         if symbols in self._hot.ahead:
             guess, share = self._hot.ahead[symbols]
-            beam.ahead = max(beam.ahead, weight * guess + settings.hotword_weight * share)
+            # A larger advance would push out the right beams, for a word that may never come.
+            advance = min(settings.hotword_weight, settings.beam_threshold / 2)
+            beam.ahead = max(beam.ahead, weight * guess + advance * share)
         if not self._closed:
             beam.spelled = _SYMBOL_GUESS * len(symbols)
             guess = -beam.spelled

@@ -40,7 +40,8 @@ def transcript(
         if last.separate:
             words.append([])
         last = last.previous
-    parts, described = [], []
+    parts: list[str] = []
+    described = []
     for steps in (word[::-1] for word in reversed(words) if word):
         text = "".join(
             dictionary.labels[step.label or 0].text if step.word is None else texts[step.word]

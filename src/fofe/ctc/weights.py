@@ -17,10 +17,10 @@ class DecodingWeights:
     L = log10 p - spelling_weight · cost of spellings - unknown_penalty · unknown words.
     """
 
-    lm_weight: float = 0.4
-    word_bonus: float = 1.5
-    spelling_weight: float = 1.0
-    unknown_penalty: float = 0.0
+    lm_weight: float = 0.33
+    word_bonus: float = 3.0
+    spelling_weight: float = 0.6
+    unknown_penalty: float = 2.0
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
