@@ -31,6 +31,19 @@ class SpellingModel {
         context.count += found.count;
         context.kinds += first;
       }
+    // The same model in the form that backs off, so that a cost takes a look-up or two.
+    for (Entry& context : contexts_.entries)
+      if (context.key) context.cost = std::log10(1 + double(context.count) / context.kinds);
+    for (Entry& gram : grams_.entries) {
+      double probability = 1.0 / 256;
+      for (int length = 1; length < int(gram.key >> 32); ++length) {
+        const Entry& context = contexts_.find(key(uint32_t(gram.key) >> 8, length - 1));
+        probability =
+            (grams_.find(key(uint32_t(gram.key), length)).count + context.kinds * probability) /
+            (context.count + context.kinds);
+      }
+      if (gram.key) gram.cost = -std::log10(probability);
+    }
   }
 
   // Of some bytes after `context`, which moves past them.
@@ -38,14 +51,10 @@ class SpellingModel {
     double sum = 0;
     for (char byte : bytes) {
       const uint32_t gram = context << 8 | uint8_t(byte);
-      double probability = 1.0 / 256;
-      for (int length = 1; length <= 4; ++length) {
-        const Entry& seen = contexts_.find(key(context, length - 1));
-        if (!seen.kinds) break;
-        probability = (grams_.find(key(gram, length)).count + seen.kinds * probability) /
-                      (seen.count + seen.kinds);
-      }
-      sum -= std::log10(probability);
+      const Entry* seen = nullptr;
+      for (int length = 4; length && !(seen = &grams_.find(key(gram, length)))->key; --length)
+        sum += contexts_.find(key(context, length - 1)).cost;
+      sum += seen->key ? seen->cost : kAnyByte;
       context = gram & 0xffffff;
     }
     return sum;
@@ -60,12 +69,13 @@ class SpellingModel {
   }
 
  private:
-  static constexpr double kUnknownPenalty = 5;
+  static constexpr double kUnknownPenalty = 5, kAnyByte = 2.4082399653118496;  // log10 256
   static constexpr size_t kMostWords = 100000;
 
   struct Entry {
     uint64_t key = 0;
     uint32_t count = 0, kinds = 0;
+    double cost = 0;  // of a gram, or of backing off from a context
   };
 
   struct Table {
