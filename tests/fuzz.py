@@ -107,7 +107,7 @@ def exercise(engine, draw):
     for line, row in zip(lines, table, strict=True):
         ids = engine.look_up(line)
         assert len(ids) == row[TOKENS] == sum(word != "<s>" for word in line.split())
-        engine.score(line, True, True)
+        engine.tally((line,), None, True, True, False, False, 1)
         state = engine.run(state, ids)[1]
         engine.step(state, line)
     engine.distribution(state)
@@ -183,14 +183,35 @@ def fuzz_states(draw):
                 model.BeginSentenceWrite(one)
 
 
+def fuzz_decoder(draw):
+    """Long enough that the search frees histories and steps, with odd values among the frames."""
+    labels = ["", " ", "-", "▁the", "<s>", "語", *"catdogs"]
+    lexicon = draw.choice([None, ["cat", "cats", "dog", "a"]])
+    decoder = fofe.CTCDecoder(
+        labels, draw.choice([None, *COMPACT]), lexicon=lexicon, beam_width=draw.choice([1, 7, 40])
+    )
+    rows = 3 * np.random.default_rng(draw.randrange(1000)).standard_normal(
+        (draw.choice([1, 600]), len(labels))
+    )
+    rows[draw.randrange(len(rows)), draw.randrange(len(labels))] = draw.choice([-np.inf, 6e4, -6e4])
+    rows, hotwords = rows.astype(draw.choice("efd")), draw.choice([None, ["goat", "cat dog", "a"]])
+    stream = decoder.stream(hotwords)
+    for chunk in np.array_split(rows, 5):
+        stream.feed(chunk)
+    assert stream.finish() == decoder.decode_beams(rows, 3, hotwords)[0].text
+    assert decoder.decode_batch([rows, rows[:0]], 2, hotwords=hotwords) == [stream.finish(), ""]
+
+
 def fuzz(seed, rounds, folder):
     """How many altered files opened, and how many were refused."""
     draw, opened = random.Random(seed), 0
-    for _ in range(rounds):
+    for turn in range(rounds):
         opened += fuzz_file(draw, folder)
         if native():
             fuzz_extension(draw)
             fuzz_states(draw)
+        if native() and turn % 10 == 0:
+            fuzz_decoder(draw)
     return opened, rounds - opened
 
 
