@@ -31,7 +31,8 @@ FoldedWords::FoldedWords(const Container& file, const Architecture& net, const f
 }
 
 size_t FoldedWords::claim_table(Tables& tables, size_t bytes) {
-  table_words_ = std::min(table_words_, bytes / word_bytes_);
+  // A table that is nearly whole is made whole, since each word left out costs a product.
+  if (table_words_ * word_bytes_ > bytes + bytes / 3) table_words_ = bytes / word_bytes_;
   tables.claim(table_, table_words_ * word_bytes_);
   return table_words_;
 }

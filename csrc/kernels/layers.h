@@ -48,7 +48,7 @@ FOFE_INLINE void first_channels(const FirstLayer& layer, const Token token, size
       to += n * sizeof(float);
     } else {
       FOFE_UNROLL
-      for (size_t v = 0; v < kAll; ++v) sums[v] += with_inputs(v, low);
+      for (size_t v = 0; v < kAll; ++v) sums[v] = with_inputs(v, sums[v] + low);
     }
   }
   FOFE_UNROLL

@@ -33,6 +33,18 @@ FOFE_INLINE void store(void* to, Value value) {
 FOFE_INLINE Floats splat(float value) { return value - Floats{}; }
 FOFE_INLINE Floats to_floats(Ints x) { return __builtin_convertvector(x, Floats); }
 
+FOFE_INLINE Floats shuffled(Floats a, Floats b, Ints index) {
+#ifdef __clang__
+  Floats picked;
+  FOFE_UNROLL
+  for (size_t lane = 0; lane < kLanes; ++lane)
+    picked[lane] = (size_t(index[lane]) < kLanes ? a : b)[index[lane] % kLanes];
+  return picked;
+#else
+  return __builtin_shuffle(a, b, index);
+#endif
+}
+
 // Lanes whose index has the bit `Step` come from b, and the others from a. Each is taken from the
 // lane whose index has that bit set to `Upper`.
 template <size_t Step, bool Upper>
@@ -41,21 +53,21 @@ FOFE_INLINE Floats halves(Floats a, Floats b) {
   FOFE_UNROLL
   for (size_t lane = 0; lane < kLanes; ++lane)
     index[lane] = int32_t((lane & ~Step) + Upper * Step + (lane & Step ? kLanes : 0));
-#ifdef __clang__
-  Floats picked;
+  return shuffled(a, b, index);
+}
+
+template <size_t Step>
+FOFE_INLINE Floats swapped(Floats x) {
+  Ints index;
   FOFE_UNROLL
-  for (size_t lane = 0; lane < kLanes; ++lane)
-    picked[lane] = (lane & Step ? b : a)[index[lane] % kLanes];
-  return picked;
-#else
-  return __builtin_shuffle(a, b, index);
-#endif
+  for (size_t lane = 0; lane < kLanes; ++lane) index[lane] = int32_t(lane ^ Step);
+  return shuffled(x, x, index);
 }
 
 // Combines all lanes, halves first; every lane of the result holds the answer.
 template <size_t Step = kLanes / 2, class Combine>
 FOFE_INLINE Floats reduce(Floats x, Combine combine) {
-  x = combine(halves<Step, false>(x, x), halves<Step, true>(x, x));
+  x = combine(x, swapped<Step>(x));
   if constexpr (Step > 1) return reduce<Step / 2>(x, combine);
   return x;
 }

@@ -85,16 +85,6 @@ auto distribution(const Engine& self, const nb::bytes& context) {
   return to_numpy(std::move(log10_probs));
 }
 
-std::optional<double> score(const Engine& self, nb::handle text, bool bos, bool eos) {
-  std::string_view line;
-  if (!utf8_of(text, line)) return {};
-  nb::gil_scoped_release released;
-  Tally sum;
-  return tally(self.model, &line, 1, {bos, eos, false, false, false}, sum)
-             ? std::optional(sum.log10_prob)
-             : std::nullopt;
-}
-
 // A tuple, since another thread could take the strings out of a list while the GIL is released.
 auto tally_records(const Engine& self, const nb::tuple& lines,
                    std::optional<std::vector<size_t>> sizes, bool bos, bool eos, bool ready,
@@ -149,7 +139,6 @@ void bind_engine(nb::module_& module) {
       .def("run", run)
       .def("step", step, arg(), arg().none())
       .def("distribution", distribution)
-      .def("score", score, arg().none(), arg(), arg())
       .def("tally", tally_records, arg(), arg().none(), arg(), arg(), arg(), arg(), arg());
 }
 

@@ -1,8 +1,9 @@
-// KenLM's word-by-word calls, and batched stepping. CPython calls these directly, since a binding
-// library's dispatch would cost as much as scoring a word. The twin is `WordCalls` in
+// KenLM's calls for a word or a line, and batched stepping. CPython calls these directly, since a
+// binding library's dispatch would cost as much as scoring a word. The twin is `WordCalls` in
 // fofe/scoring/word_calls.py, and it gets every call that is unusual or wrong.
 #include <map>
 
+#include "../engine/tally.h"
 #include "state.h"
 
 namespace fofe::python {
@@ -100,6 +101,36 @@ PyObject* base_score(PyObject* self, PyObject* const* arguments, Py_ssize_t coun
   });
 }
 
+PyObject* score(PyObject* self, PyObject* const* arguments, Py_ssize_t count, PyObject* keywords) {
+  return guarded([&] {
+    TallyOptions options;
+    options.unknowns = false;
+    std::string_view line;
+    nb::object text = count ? nb::borrow(arguments[0]) : nb::none();
+    if (PyBytes_Check(text.ptr()))
+      text = checked(PyUnicode_FromEncodedObject(text.ptr(), "utf-8", "replace"));
+    bool usual = count <= 3 && utf8_of(text, line);
+    bool given[2] = {};
+    for (Py_ssize_t i = 1; usual && i < count + (keywords ? PyTuple_GET_SIZE(keywords) : 0); ++i) {
+      const auto named = [&](const char* name) {
+        return !PyUnicode_CompareWithASCIIString(PyTuple_GET_ITEM(keywords, i - count), name);
+      };
+      const bool bos = i < count ? i == 1 : named("bos");
+      usual = PyBool_Check(arguments[i]) && (bos || i < count || named("eos")) &&
+              !std::exchange(given[bos], true);
+      (bos ? options.bos : options.eos) = arguments[i] == Py_True;
+    }
+    Tally sum;
+    if (usual) {
+      const Model& model = engine_of(self).model;
+      nb::gil_scoped_release released;
+      usual = tally(model, &line, 1, options, sum);
+    }
+    return usual ? checked(PyFloat_FromDouble(sum.log10_prob))
+                 : by_twin(self, "score", arguments, count, keywords);
+  });
+}
+
 PyObject* begin_sentence(PyObject* self, PyObject* const* arguments, Py_ssize_t count,
                          PyObject* keywords) {
   State* state = count == 1 && !keywords ? State::of(arguments[0]) : nullptr;
@@ -161,6 +192,10 @@ PyObject* step_batch(PyObject* self, PyObject* const* arguments, Py_ssize_t coun
   });
 }
 
+PyObject* reduce(PyObject* self, PyObject*) {
+  return guarded([&] { return by_twin(self, "__reduce__", nullptr, 0, nullptr); });
+}
+
 void destroy(PyObject* self) {
   PyTypeObject* type = Py_TYPE(self);
   WordCalls& own = calls(self);
@@ -175,16 +210,21 @@ void destroy(PyObject* self) {
 
 void bind_word_calls(nb::module_& module) {
   constexpr int kFast = METH_FASTCALL | METH_KEYWORDS;
-  static PyMethodDef methods[] = {{"BaseScore", as_method(base_score<false>), kFast,
-                                   "BaseScore($self, in_state, word, out_state)\n--\n\nThe word's "
-                                   "log10 score after `in_state`. "
-                                   "Overwrites `out_state`, which may be `in_state`."},
-                                  {"BaseFullScore", as_method(base_score<true>), kFast,
-                                   "BaseFullScore($self, in_state, word, out_state)\n--\n\n"},
-                                  {"BeginSentenceWrite", as_method(begin_sentence), kFast,
-                                   "BeginSentenceWrite($self, state)\n--\n\n"},
-                                  {"step_batch", as_method(step_batch), METH_FASTCALL, nullptr},
-                                  {}};
+  static PyMethodDef methods[] = {
+      {"BaseScore", as_method(base_score<false>), kFast,
+       "BaseScore($self, in_state, word, out_state)\n--\n\nThe word's "
+       "log10 score after `in_state`. "
+       "Overwrites `out_state`, which may be `in_state`."},
+      {"BaseFullScore", as_method(base_score<true>), kFast,
+       "BaseFullScore($self, in_state, word, out_state)\n--\n\n"},
+      {"BeginSentenceWrite", as_method(begin_sentence), kFast,
+       "BeginSentenceWrite($self, state)\n--\n\n"},
+      {"score", as_method(score), kFast,
+       "score($self, sentence, bos=True, eos=True, spelling=False)\n--\n\nlog10 of the sentence's "
+       "probability; see `Model.score`."},
+      {"__reduce__", reduce, METH_NOARGS, nullptr},
+      {"step_batch", as_method(step_batch), METH_FASTCALL, nullptr},
+      {}};
   PyType_Slot slots[] = {
       {Py_tp_dealloc, reinterpret_cast<void*>(destroy)}, {Py_tp_methods, methods}, {}};
   PyType_Spec spec = {"fofe._native.WordCalls", sizeof(WordCalls), 0,

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from texts import NOUNS, sentences
 
 import fofe
+from fofe.engine.extension import engine_names
 
 LINES = [*sentences(30, seed=1), "", "never seen", " ".join(sentences(90, seed=2))]
 every_variant = pytest.mark.parametrize("variant", VARIANTS)
@@ -173,3 +174,23 @@ def test_lowercase_applies_to_steps_even_if_the_vocabulary_has_the_capital(tmp_p
     expected = model.score("the", eos=False)
     assert model.BaseScore(state, "The", fofe.State()) == expected
     assert model.BaseFullScore(state, "The", fofe.State()).log_prob == expected
+
+
+@pytest.mark.parametrize("engine", [*engine_names()[:1], "numpy"])
+def test_score_takes_its_arguments_in_any_way_and_pickles_for_a_pool(path, engine, monkeypatch):
+    monkeypatch.setenv("FOFE_ENGINE", engine)
+    score, line = fofe.Model(path, lowercase=True).score, "The market fell"
+    for bos, eos in (True, False), (False, True), (False, False):
+        expected = sum(s for s, _, _ in fofe.Model(path).full_scores(line.lower(), bos, eos))
+        ways = score(line, bos, eos), score(line, bos, eos=eos), score(line, eos=eos, bos=bos)
+        ways += score(line.encode(), int(bos), int(eos)), score(sentence=line, bos=bos, eos=eos)
+        assert len(set(ways)) == 1 and ways[0] == pytest.approx(expected)
+    assert pickle.loads(pickle.dumps(score))(line) == score(line)
+    for arguments, keywords in (
+        ((), {}),
+        ((3,), {}),
+        ((line, True), {"bos": True}),
+        ((line,), {"x": True}),
+    ):
+        with pytest.raises(TypeError):
+            score(*arguments, **keywords)

@@ -48,9 +48,6 @@ class Engine(Protocol):
 
     def distribution(self, context: bytes, /) -> Floats: ...
 
-    def score(self, text: object, bos: bool, eos: bool, /) -> float | None:
-        """None if declined."""
-
     def tally(
         self,
         lines: tuple[object, ...],

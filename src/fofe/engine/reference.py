@@ -205,10 +205,6 @@ class ReferenceEngine:
             rows.append(row)
         return np.sum(rows, axis=0, dtype=float) if rows else self._row([""], bos, eos, spelling)
 
-    def score(self, text: object, bos: bool, eos: bool) -> float | None:
-        tokens = self.split(text)
-        return None if tokens is None else float(self._row([tokens], bos, eos, False)[0])
-
     def tally(
         self,
         lines: tuple[Any, ...],

@@ -73,9 +73,9 @@ class Model:
         slowest = min(float(np.float32(max(network.forgetting_factors))), 0.99)
         reach = math.ceil(math.log(0.01, slowest)) if slowest else 1
         self.order = min(reach + network.order, _MOST_ORDER)
-        self._calls = word_calls(engine, self.stepper, self.order)
+        self._calls = word_calls(self.stepper, self.tally, self.order, Model.__reduce__(self))
         # A Python frame would cost as much as the call. A subclass's own method still comes first.
-        for name in ("BeginSentenceWrite", "BaseScore", "BaseFullScore"):
+        for name in ("score", "BeginSentenceWrite", "BaseScore", "BaseFullScore"):
             if getattr(type(self), name) is _OWN_METHODS[name]:
                 setattr(self, name, getattr(self._calls, name))
 
@@ -120,10 +120,7 @@ class Model:
 
         An unknown word scores as <unk>, as in KenLM. With `spelling` it also costs its letters.
         """
-        score = None if spelling else self._engine.score(sentence, bool(bos), bool(eos))
-        if score is None:
-            return float(charged(self.tally.lines([sentence], bos, eos, 1, spelling))[0])
-        return score
+        return self._calls.score(sentence, bos, eos, spelling)
 
     def score_batch(
         self,

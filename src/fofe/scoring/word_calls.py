@@ -1,11 +1,11 @@
-"""KenLM's word-by-word calls, on `State`s."""
+"""KenLM's calls for a word or a line, which a program makes millions of times."""
 
-from typing import cast
+from typing import Any, cast
 
-from fofe.engine.contract import Engine
 from fofe.engine.extension import native
 from fofe.scoring.state import FullScoreReturn, State
 from fofe.scoring.stepper import Stepper
+from fofe.scoring.tally import ModelTally, charged
 
 
 def overwrite(state: State, context: bytes) -> None:
@@ -17,8 +17,20 @@ def overwrite(state: State, context: bytes) -> None:
 class WordCalls:
     """The twin of csrc/python/word_calls.cpp, which hands it whatever is unusual or wrong."""
 
-    def __init__(self, stepper: Stepper, order: int) -> None:
-        self._stepper, self._order = stepper, order
+    def __init__(
+        self, stepper: Stepper, tally: ModelTally, order: int, pickled: tuple[Any, ...]
+    ) -> None:
+        self._stepper, self._tally, self._order = stepper, tally, order
+        self._pickled = pickled
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As the model itself, so that `pool.map(model.score, lines)` works."""
+        return self._pickled
+
+    def score(
+        self, sentence: str | bytes, bos: bool = True, eos: bool = True, spelling: bool = False
+    ) -> float:
+        return float(charged(self._tally.lines([sentence], bos, eos, 1, spelling))[0])
 
     def BeginSentenceWrite(self, state: State) -> None:
         overwrite(state, self._stepper.start)
@@ -39,9 +51,11 @@ class WordCalls:
         return list(map(self.BaseScore, states, words, children)), children
 
 
-def word_calls(engine: Engine, stepper: Stepper, order: int) -> WordCalls:
-    """The extension's, if `engine` is."""
-    twin = WordCalls(stepper, order)
+def word_calls(
+    stepper: Stepper, tally: ModelTally, order: int, pickled: tuple[Any, ...]
+) -> WordCalls:
+    """The extension's, if the engine is."""
+    twin, engine = WordCalls(stepper, tally, order, pickled), stepper.engine
     if not (native() and isinstance(engine, native().Engine)):
         return twin
     return cast(WordCalls, native().word_calls(engine, twin, FullScoreReturn, order))
