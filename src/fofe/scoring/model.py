@@ -112,7 +112,6 @@ class Model:
 
     # Whole sentences
 
-    # `spelling` is not keyword-only, since CPython calls a function with such an argument slower.
     def score(
         self, sentence: str | bytes, bos: bool = True, eos: bool = True, spelling: bool = False
     ) -> float:
