@@ -20,7 +20,7 @@ from common import measure, memory_mb, print_machine
 from ctc_decoders import Contender, CtcBeamDecoder, Flashlight, Fofe, Pyctcdecode, Settings
 from ctc_report import Point, Row, draw, report
 from ctc_sets import Set, Split
-from ctc_tuning import Trials, narrow, tune_weights
+from ctc_tuning import Trials, narrow, tune_weights, widest
 
 PEERS = {"ctc-beam-decoder": CtcBeamDecoder, "pyctcdecode": Pyctcdecode, "flashlight": Flashlight}
 ROUNDS, ENOUGH_SECONDS = 5, 6  # a headline is the median of that many rounds, or of that long
@@ -38,11 +38,11 @@ class Entrant(NamedTuple):
     def load(self) -> Contender:
         return self.kind(self.data, *self.files)
 
-    def record(self, work: Path) -> Path:
+    def record(self, work: Path, split: str) -> Path:
         """Named for the model too, so that a new model is tuned anew."""
         with self.files[0].open("rb") as file:
             digest = hashlib.sha256(file.read(1 << 26)).hexdigest()[:8]
-        return work / f"{self.data.name}-{self.name}-{digest}.jsonl"
+        return work / f"{self.data.name}-{self.name}-{digest}.{split}.jsonl"
 
 
 def entrants(data: Set, arguments: argparse.Namespace) -> list[Entrant]:
@@ -55,7 +55,7 @@ def entrants(data: Set, arguments: argparse.Namespace) -> list[Entrant]:
 def choose(entrant: Entrant, work: Path, chosen: dict[str, Any]) -> dict[str, Any]:
     """Its settings, and their dev WER. `chosen` has those of the entrants before it."""
     dev = entrant.data.split("dev")
-    trials = Trials(entrant.load(), dev, entrant.record(work))
+    trials = Trials(entrant.load(), dev, entrant.record(work, "dev"))
     if entrant.kind is Pyctcdecode:  # the same search, several times slower, so it starts there
         same = chosen["ctc-beam-decoder"]["settings"]
         settings = same | tune_weights(trials, near=same)
@@ -76,7 +76,7 @@ def timed(contender: Contender, settings: Settings, test: Split, rounds: int) ->
     return Point(test.errors(texts), test.frames / median(seconds))
 
 
-def run(entrant: Entrant, settings: Settings) -> dict[str, Any]:
+def run(entrant: Entrant, settings: Settings, work: Path) -> dict[str, Any]:
     """The headline and its memory; then, with any settings, the same at each beam width."""
     test = entrant.data.split("test")
     for module in entrant.kind.modules:
@@ -92,7 +92,13 @@ def run(entrant: Entrant, settings: Settings) -> dict[str, Any]:
         else timed(contender, settings | {name: width}, test, 1)
         for width in (ladder.rungs if settings else ())
     }
-    return {"headline": headline, "memory": memory, "curve": curve}
+    at_widest = None  # which shows what the pruning that dev allowed costs on test
+    if settings and entrant.kind is not Pyctcdecode:
+        errors = Trials(contender, test, entrant.record(work, "test")).errors(
+            widest(contender, settings)
+        )
+        at_widest = 100 * errors / sum(test.words)
+    return {"headline": headline, "memory": memory, "curve": curve, "at_widest": at_widest}
 
 
 def row(entrant: Entrant, settings: Settings, dev: float) -> Row:
@@ -105,6 +111,7 @@ def row(entrant: Entrant, settings: Settings, dev: float) -> Row:
         dev=dev,
         headline=Point(*result["headline"]),
         curve={int(width): Point(*point) for width, point in result["curve"].items()},
+        at_widest=result["at_widest"],
         memory=result["memory"],
         size=entrant.files[0].stat().st_size / 1e6,
     )
@@ -129,7 +136,7 @@ def main() -> None:
     if arguments.child:
         name, folder, settings = json.loads(arguments.child)
         (entrant,) = (each for each in entrants(Set(Path(folder)), arguments) if each.name == name)
-        print(json.dumps(run(entrant, settings)))
+        print(json.dumps(run(entrant, settings, arguments.work)))
         return
 
     arguments.work.mkdir(parents=True, exist_ok=True)
@@ -139,7 +146,8 @@ def main() -> None:
         chosen: dict[str, Any] = {}
         for entrant in entrants(data, arguments):
             if arguments.retune and entrant.kind is Fofe:
-                entrant.record(arguments.work).unlink(missing_ok=True)
+                for split in ("dev", "test"):
+                    entrant.record(arguments.work, split).unlink(missing_ok=True)
             choice = chosen[entrant.name] = choose(entrant, arguments.work, chosen)
             if arguments.tune_only:
                 print(data.name, entrant.name, json.dumps(choice), flush=True)

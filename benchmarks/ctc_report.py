@@ -28,6 +28,7 @@ class Row(NamedTuple):
     dev: float  # WER
     headline: Point
     curve: dict[int, Point]  # by beam width
+    at_widest: float | None  # test WER
     memory: float  # MB
     size: float  # MB
 
@@ -61,6 +62,7 @@ def report(data: Set, rows: list[Row]) -> None:
             row.label,
             f"{row.dev:.2f}",
             f"{point.wer(words):.2f}",
+            "" if row.at_widest is None else f"{row.at_widest:.2f}",
             "" if row is best else difference,
             f"{sum(point.errors)} ({sum(point.errors) / max(1, sum(base.errors)):.2f}×)",
             f"{point.speed:,.0f} ({point.speed / base.speed:.2f}×)",
@@ -68,8 +70,8 @@ def report(data: Set, rows: list[Row]) -> None:
             f"{row.size:,.1f}",
         ]
 
-    header = "Decoder", "Dev WER", "Test WER", "Difference (95%)", "Errors", "Frames/s"
-    print_table([*header, "Memory, MB", "File, MB"], map(cells, rows))
+    header = "Decoder", "Dev WER", "Test WER", "At its widest", "Difference (95%)", "Errors"
+    print_table([*header, "Frames/s", "Memory, MB", "File, MB"], map(cells, rows))
     print_table(
         ["Decoder", "Settings", "Beam width: test WER at frames/s"],
         [

@@ -12,10 +12,10 @@ from ctc_sets import Split
 
 
 class Trials:
-    """The dev errors of each setting. They are kept in a file, so none is decoded twice."""
+    """A split's errors under each setting. They are kept in a file, and worked out once."""
 
-    def __init__(self, contender: Contender, dev: Split, path: Path) -> None:
-        self.contender, self._dev, self._path = contender, dev, path
+    def __init__(self, contender: Contender, split: Split, path: Path) -> None:
+        self.contender, self._split, self._path = contender, split, path
         lines = path.read_text().splitlines() if path.exists() else []
         self._known = {self._key(t["settings"]): t for t in map(json.loads, lines)}
 
@@ -31,9 +31,9 @@ class Trials:
         key = self._key(settings)
         if key not in self._known:
             decode, began = self.contender.decoder(settings), time.process_time()
-            texts = list(map(decode, self._dev.emissions))
-            speed = round(self._dev.frames / (time.process_time() - began))
-            errors = sum(self._dev.errors(texts))
+            texts = list(map(decode, self._split.emissions))
+            speed = round(self._split.frames / (time.process_time() - began))
+            errors = sum(self._split.errors(texts))
             trial = {"settings": settings, "errors": errors, "frames_per_second": speed}
             self._known[key] = trial
             with self._path.open("a") as file:
@@ -73,10 +73,13 @@ def tune_weights(trials: Trials, near: Settings | None = None) -> Settings:
     return best
 
 
+def widest(contender: Contender, settings: Settings) -> Settings:
+    return settings | {name: ladder.rungs[-1] for name, ladder in contender.ladders.items()}
+
+
 def narrow(trials: Trials, weights: Settings) -> Settings:
     """Narrow the beam and each threshold in turn, for as long as none is worse than the widest."""
-    ladders = trials.contender.ladders
-    settings = weights | {name: ladder.rungs[-1] for name, ladder in ladders.items()}
+    ladders, settings = trials.contender.ladders, widest(trials.contender, weights)
     allowed, before = trials.errors(settings), None
     while settings != before:
         before = settings
