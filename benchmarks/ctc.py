@@ -23,7 +23,8 @@ from ctc_sets import Set, Split
 from ctc_tuning import Trials, narrow, tune_weights, widest
 
 PEERS = {"ctc-beam-decoder": CtcBeamDecoder, "pyctcdecode": Pyctcdecode, "flashlight": Flashlight}
-ROUNDS, ENOUGH_SECONDS = 5, 6  # a headline is the median of that many rounds, or of that long
+# A speed is the median of this many rounds, or of as many as are begun in this many seconds.
+ROUNDS, HEADLINE_SECONDS, CURVE_SECONDS = 9, 4.0, 1.0
 
 
 class Entrant(NamedTuple):
@@ -57,8 +58,7 @@ def choose(entrant: Entrant, work: Path, chosen: dict[str, Any]) -> dict[str, An
     dev = entrant.data.split("dev")
     trials = Trials(entrant.load(), dev, entrant.record(work, "dev"))
     if entrant.kind is Pyctcdecode:  # the same search, several times slower, so it starts there
-        same = chosen["ctc-beam-decoder"]["settings"]
-        settings = same | tune_weights(trials, near=same)
+        settings = tune_weights(trials, near=chosen["ctc-beam-decoder"]["settings"])
     else:
         settings = narrow(trials, tune_weights(trials))
     choice = trials.outcome(settings) | {"dev": 100 * trials.errors(settings) / sum(dev.words)}
@@ -67,9 +67,9 @@ def choose(entrant: Entrant, work: Path, chosen: dict[str, Any]) -> dict[str, An
     return choice
 
 
-def timed(contender: Contender, settings: Settings, test: Split, rounds: int) -> Point:
+def timed(contender: Contender, settings: Settings, test: Split, enough: float) -> Point:
     decode, seconds = contender.decoder(settings), []
-    while len(seconds) < rounds and sum(seconds) < ENOUGH_SECONDS:
+    while len(seconds) < ROUNDS and sum(seconds) < enough:
         began = time.perf_counter()
         texts = list(map(decode, test.emissions))
         seconds.append(time.perf_counter() - began)
@@ -83,13 +83,13 @@ def run(entrant: Entrant, settings: Settings, work: Path) -> dict[str, Any]:
         importlib.import_module(module)
     before = memory_mb("self", "VmRSS")
     contender = entrant.load()
-    headline = timed(contender, settings, test, ROUNDS)
+    headline = timed(contender, settings, test, HEADLINE_SECONDS)
     memory = memory_mb("self", "VmRSS") - before
     name, ladder = next(iter(contender.ladders.items()))
     curve = {
         width: headline
         if width == settings[name]
-        else timed(contender, settings | {name: width}, test, 1)
+        else timed(contender, settings | {name: width}, test, CURVE_SECONDS)
         for width in (ladder.rungs if settings else ())
     }
     at_widest = None  # which shows what the pruning that dev allowed costs on test

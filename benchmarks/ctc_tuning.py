@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -45,31 +45,30 @@ class Trials:
 def tune_weights(trials: Trials, near: Settings | None = None) -> Settings:
     """Walk a coarse grid, then a fine one, until every neighbour is measured and none is better.
 
-    So the best point is at no edge but a weight's own limit. `near` skips the coarse grid.
+    So the best point is at no edge but a weight's own limit. The first two axes are the model's
+    weight and the word bonus, whose valley is a diagonal, so that is walked too.
+    `near` gives the pruning and the start, and skips the coarse grid.
     """
-    axes = trials.contender.axes
-    pruning = {name: ladder.tuning for name, ladder in trials.contender.ladders.items()}
-    best = {name: near[name] if near else axis.start for name, axis in axes.items()}
+    axes, ladders = trials.contender.axes, trials.contender.ladders
+    starts = {name: axis.start for name, axis in axes.items()}
+    best = near or starts | {name: ladder.tuning for name, ladder in ladders.items()}
+    weight, bonus, *_ = axes
+    directions = [{name: 1} for name in axes] + [{weight: 2, bonus: 1}]
 
-    def errors(weights: Settings) -> int:
-        return trials.errors(weights | pruning)
-
-    def line(name: str, steps: int) -> Iterator[Settings]:
-        axis = axes[name]
-        while True:
-            value = min(max(best[name] + steps * axis.step, axis.low), axis.high)
-            yield best | {name: round(value, 6)}
+    def moved(direction: dict[str, int], times: int) -> Settings:
+        point = dict(best)
+        for name, steps in direction.items():
+            _, step, low, high = axes[name]
+            point[name] = round(min(max(best[name] + times * steps * step, low), high), 6)
+        return point
 
     for scale in (1,) if near else (2, 1):
         centre = None
         while best != centre:
             centre = best
-            for name in axes:
-                for steps in (scale, -scale):
-                    for point in line(name, steps):
-                        if errors(point) >= errors(best):
-                            break
-                        best = point
+            for direction, times in product(directions, (scale, -scale)):
+                while trials.errors(point := moved(direction, times)) < trials.errors(best):
+                    best = point
     return best
 
 
