@@ -109,6 +109,9 @@ def main() -> None:
     hot, (names, wide) = hotwords(dev), with_pieces(data.labels, dev)
     by_pieces = fofe.CTCDecoder(names, model, blank=data.labels.blank)
     hour = np.concatenate(list(chunks(dev, HOUR)))
+    began = time.perf_counter()
+    decoder.stream(hot)
+    print(f"A new list of {len(hot):,} hotwords takes {time.perf_counter() - began:.2f} s, once.\n")
     rows = [
         compared(
             f"{len(hot):,} hotwords with each call, against none",

@@ -88,7 +88,7 @@ def test_the_offset_is_log10_for_each_unknown_word(path):
     logits = recording("the xyzzy")
     plain, offset = (
         fofe.build_ctcdecoder(LABELS, path, unk_score_offset=value).decode_beams(logits)[0]
-        for value in (None, -2)
+        for value in (0, -2)
     )
     assert plain[0] == offset[0] == "the xyzzy"
     assert plain[4] - offset[4] == pytest.approx(0.5 * 2 * math.log(10), abs=1e-3)

@@ -104,6 +104,8 @@ def test_hotwords_from_the_line_and_from_a_file(transcribe):
     Path("hot.txt").write_text("\r\nfell\r\n", "utf-16")
     assert "market fall" in transcribe("--hotword", "market", model="none").ok
     assert transcribe("--hotword", "market", "--hotwords", "hot.txt", model="none").ok == BOTH
+    Path("hot.txt").write_text("")
+    assert "no hotwords" in transcribe("--hotwords", "hot.txt").err
 
 
 def test_a_lexicon_a_blank_and_a_gap(transcribe):

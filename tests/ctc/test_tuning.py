@@ -5,7 +5,7 @@ import pytest
 from fofe.ctc.tuning import fit_weights
 from fofe.ctc.weights import DecodingWeights
 
-START = DecodingWeights(0.5, 1.0)
+START = DecodingWeights(0.5, 1.0, 1.0, 0.0)
 
 
 def bowl(lm_weight, word_bonus, spelling_weight=1.0, unknown_penalty=0.0):
@@ -24,7 +24,7 @@ def bowl(lm_weight, word_bonus, spelling_weight=1.0, unknown_penalty=0.0):
 
 
 @pytest.mark.parametrize("best", [(0.4, 2), (0.05, -6), (4, 20), (0.2, 4, 0.3, 5), (1, 0, 2, 0)])
-@pytest.mark.parametrize("start", [START, DecodingWeights(0, 0)])
+@pytest.mark.parametrize("start", [START, DecodingWeights(0, 0, 1, 0)])
 def test_it_finds_a_far_minimum_in_tens_of_decodes(best, start):
     errors, asked = bowl(*best), []
     fitted = fit_weights(lambda w: asked.append(w) or errors(w), start, len(best) > 2)

@@ -171,11 +171,9 @@ def transcribe(
         if path and path != "-":
             check_writable(path, inputs + utterances.files)
     references = references_of(refs, utterances.places, reading) if refs else []
-    hot = (
-        [*hotword, *(line for _, line in numbered_lines(hotwords, reading))]
-        if hotwords
-        else hotword
-    )
+    listed = [line for _, line in numbered_lines(hotwords, reading)] if hotwords else []
+    if hotwords and not listed:
+        log.warning("%s holds no hotwords", hotwords)
 
     given = {name: value for name in _WEIGHTS if (value := settings.pop(name)) is not None}
     decoder = CTCDecoder(
@@ -195,7 +193,7 @@ def transcribe(
         decoder.weights.save(save_weights)
 
     separator = "\t" if any(len(id.split()) > 1 for id in utterances.places) else " "
-    decode = partial(decoder.decode_beams, n=nbest or 1, hotwords=hot or None)
+    decode = partial(decoder.decode_beams, n=nbest or 1, hotwords=(*hotword, *listed))
     printing = output == "-" or not (output or refs)
     texts = []
     with (

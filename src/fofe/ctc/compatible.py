@@ -230,9 +230,9 @@ def build_ctcdecoder(
 ) -> BeamSearchDecoderCTC:
     """A decoder with pyctcdecode's methods, for a FOFE model or for none.
 
-    If no label is a blank, it is one more last column. An unknown word costs what its spelling
-    does, and `unk_score_offset` is added to that. `unigrams` has no effect, as the model holds its
-    own words, and nor has `lm_score_boundary`.
+    If no label is a blank, it is one more last column. An unknown word is charged for its
+    spelling, and `unk_score_offset` is minus the `unknown_penalty` on top of that. `unigrams` has
+    no effect, as the model holds its own words, and nor has `lm_score_boundary`.
     """
     model = None if kenlm_model_path is None else as_model(kenlm_model_path)
     decoder = BeamSearchDecoderCTC(_labels(labels), model, DecodingWeights(0.0, 0.0))
