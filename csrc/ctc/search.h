@@ -1,14 +1,21 @@
 // CTC prefix beam search. The twin is fofe/ctc/search.py, which defines it and explains it.
 #pragma once
 
+#include <cmath>
 #include <deque>
 #include <optional>
 
 #include "frames.h"
 #include "histories.h"
-#include "trail.h"
+#include "index.h"
 
 namespace fofe::ctc {
+
+constexpr double kLn10 = 2.302585092994046;
+
+inline double log_add(double a, double b) {
+  return a > b ? a + std::log1p(std::exp(b - a)) : b + std::log1p(std::exp(a - b));
+}
 
 struct Settings {
   double lm_weight, word_bonus, spelling_weight, unknown_penalty, hotword_weight;
@@ -63,17 +70,6 @@ class Search {
     SpellingModel::Context context = SpellingModel::kWordStart;
     uint64_t hash = 0;
     double spelled = 0, ahead = 0;
-  };
-
-  // Finds a beam by a hash, within one frame.
-  class Index {
-   public:
-    void reset(size_t expected);
-    uint32_t& operator[](uint64_t key);  // kNone if it is new
-
-   private:
-    std::vector<std::pair<uint64_t, uint32_t>> slots_;
-    size_t used_ = 0;
   };
 
   void take_frame(double blank, const LikelyLabel* first, const LikelyLabel* end);

@@ -10,14 +10,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import compress, groupby
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fofe.engine.contract import NO_CONTEXT, Ids
-from fofe.errors import check
 from fofe.scoring.lexer import Lexer
+from fofe.scoring.match import Match
 from fofe.scoring.stepper import Stepper
 from fofe.text.alphabet import (
     APOSTROPHES,
@@ -43,16 +42,6 @@ _IN_A_NUMBER = re.compile(r"(?<=\d)(?=[^\w\s]\d)")
 _MARKERS = {START: START, END: END, UNKNOWN: UNKNOWN, "[unk]": UNKNOWN, "⁇": UNKNOWN}
 _LONGEST_WORD = 16  # characters, of a word that is looked for in unspaced text
 _MOST_REMEMBERED = 1 << 17  # words
-_NO_EFFECT, _POOR = 0.01, 0.5  # shares of the vocabulary that the labels spell
-_FEW_WORDS = 20  # that a model knows none of so few may be chance
-
-
-class _Match(NamedTuple):
-    share: float
-    has_effect: bool
-    is_poor: bool
-    message: str
-    remedy: str
 
 
 class Orthography:
@@ -364,37 +353,17 @@ class Orthography:
         If the model could have no effect, that is an error, or without `refuse` a warning.
         """
         match = self._match_of_labels() if self._labels else self._match_of_text()
-        check(
-            match.has_effect or not refuse,
-            f"{match.message}, so it could have no effect. {match.remedy}",
-        )
-        if match.is_poor:
-            log.warning("%s. %s", match.message, match.remedy)
-        else:
-            log.info("%s", match.message)
+        match.report(refuse)
         if self._labels and self._lexer.whole_words and not any(self._labels.opens):
             log.warning("no label parts words, so each output is one word. Name the word gap.")
         return match.share
 
-    def _match_of_labels(self) -> _Match:
+    def _match_of_labels(self) -> Match:
         ids, texts = self._ranked
-        whole = self._lexer.whole_words
-        written = self._vocabulary[1]
-        counted = np.array([len(text) > 1 or not is_punctuation(text) for text in texts], bool)
-        weights = 10 ** self._unigram[ids] * counted
-        share = float(written[counted].mean()) if counted.any() else 0.0
-        of_text = float(weights @ written / weights.sum()) if counted.any() else 0.0
-        message = (
-            f"the labels can spell {share:.1%} of the model's {int(counted.sum()):,} "
-            + ("words" if whole else "tokens")
-            + f", which make up {of_text:.1%} of its text" * (self._stepper is not None)
-        )
-        lacking = ", ".join(list(compress(texts, counted & ~written))[:3])
-        remedy = f"They cannot spell {lacking}. Train it on text in the recogniser's script."
-        most = max(share, of_text)
-        return _Match(share, most >= _NO_EFFECT, most < _POOR, message, remedy)
+        unit, measured = "words" if self._lexer.whole_words else "tokens", self._stepper is not None
+        return Match.of_labels(texts, self._vocabulary[1], self._unigram[ids], measured, unit)
 
-    def _match_of_text(self) -> _Match:
+    def _match_of_text(self) -> Match:
         known = total = 0
         for word, count in self._sample.items():
             ids = self._lexer.ids(self._word(word))
@@ -404,10 +373,5 @@ class Orthography:
             known, total = known + count * int(np.count_nonzero(ids)), total + count * len(ids)
         letters = "".join(filter(str.isalpha, self._theirs.chars))
         foreign = bool(letters) and self._ours.chars.isdisjoint(self._in_our_letters(letters))
-        share = known / total if total else 1.0
         unit = "words" if self._lexer.whole_words else "characters"
-        message = f"the model knows {share:.1%} of the recogniser's {unit}"
-        examples = ", ".join(word for word, _ in self._sample.most_common(3))
-        remedy = f"Train it on text like the recogniser's, which has {examples}."
-        has_effect = share >= _NO_EFFECT or (total < _FEW_WORDS and not foreign)
-        return _Match(share, has_effect, share < _POOR, message, remedy)
+        return Match.of_text(self._sample, known, total, foreign, unit)
