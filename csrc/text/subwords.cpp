@@ -1,7 +1,7 @@
 #include "subwords.h"
 
 #include <algorithm>
-#include <vector>
+#include <unordered_map>
 
 #include "utf8.h"
 
@@ -34,6 +34,10 @@ bool each_field(std::string_view message, Visit visit) {
   return whole;
 }
 
+constexpr uint64_t kMix = 0x9e3779b97f4a7c15;
+constexpr size_t kRemembered = 1 << 15;
+constexpr char32_t kSpaceSign = U'▁';
+
 // The numbers of sentencepiece_model.proto.
 enum Model { kPieces = 1, kTrainer = 2, kNormalizer = 3 };
 enum PieceField { kText = 1, kScore = 2, kType = 3 };
@@ -45,6 +49,7 @@ enum Normalizer { kCharacterMap = 2, kDummyPrefix = 3, kEscapeSpaces = 5 };
 
 std::unique_ptr<Subwords> Subwords::read(std::string_view model) {
   auto subwords = std::make_unique<Subwords>();
+  std::vector<float> scores = {0};
   bool byte_pairs = false, byte_fallback = false;
   const auto read_piece = [&](std::string_view message) {
     std::string_view text;
@@ -58,7 +63,7 @@ std::unique_ptr<Subwords> Subwords::read(std::string_view model) {
           if (field == kType) type = value;
           return true;
         });
-    if (type == kNormal) subwords->pieces_[text].score = score;
+    if (type == kNormal) subwords->texts_.push_back(text), scores.push_back(score);
     return whole && score == score && type != kUserDefined && type != kUnused &&
            text.find("▁", 1) == text.npos;
   };
@@ -76,66 +81,116 @@ std::unique_ptr<Subwords> Subwords::read(std::string_view model) {
            : field == kTrainer ? each_field(bytes, read_trainer)
                                : field != kNormalizer || each_field(bytes, read_normalizer);
   });
-  if (!usable || !byte_pairs || !byte_fallback) subwords.reset();
+  if (!usable || !byte_pairs || !byte_fallback || !subwords->index(scores)) subwords.reset();
   return subwords;
 }
 
-void Subwords::append_pieces(std::string_view word, std::string& out) const {
-  const auto as_one = pieces_.find(word);
-  if (as_one != pieces_.end() && as_one->second.whole.load(std::memory_order_relaxed)) {
-    out.append(word) += ' ';
-    return;
+size_t Subwords::place(uint32_t left, uint32_t right) const {
+  for (size_t at = size_t((uint64_t(left) << 32 | right) * kMix >> 32);; ++at) {
+    const Merge& merge = merges_[at &= merges_.size() - 1];
+    if (!merge.piece || (merge.left == left && merge.right == right)) return at;
   }
-  struct Merge {
+}
+
+// False unless each piece's characters are pieces too, as training makes them.
+bool Subwords::index(const std::vector<float>& scores) {
+  std::unordered_map<std::string_view, Piece> pieces;
+  for (Piece piece = 1; piece < texts_.size(); ++piece) pieces.emplace(texts_[piece], piece);
+  std::vector<Merge> all;
+  for (const auto& [text, piece] : pieces)
+    for (size_t at = 0; at < text.size();) {
+      const size_t start = at;
+      const char32_t code = take_utf8(text, at);
+      if (!pieces.count(text.substr(start, at - start))) return false;
+      if (!start && at == text.size()) all.push_back({kOfCharacter, code, piece, 0});
+      const auto left = pieces.find(text.substr(0, at)), right = pieces.find(text.substr(at));
+      if (left != pieces.end() && right != pieces.end())
+        all.push_back({left->second, right->second, piece, scores[piece]});
+    }
+  size_t size = 2;
+  while (size < 3 * all.size()) size *= 2;
+  merges_.resize(size);
+  for (const Merge& merge : all) merges_[place(merge.left, merge.right)] = merge;
+  remembered_ = std::vector<Remembered>(kRemembered);
+  return true;
+}
+
+void Subwords::append_pieces(std::u32string_view word, std::string& out) const {
+  uint64_t hash = kMix;
+  for (char32_t code : word) hash = (hash ^ hash >> 32 ^ code) * kMix;
+  Remembered& slot = remembered_[(hash >> 40) % kRemembered];
+  uint64_t pieces = slot.pieces.load(std::memory_order_relaxed);
+  if (pieces && (slot.check.load(std::memory_order_relaxed) ^ pieces) == hash) {
+    for (; pieces; pieces >>= 16) out.append(texts_[pieces & 0xffff]) += ' ';
+  } else if ((pieces = append_merged(word, out))) {
+    slot.pieces.store(pieces, std::memory_order_relaxed);
+    slot.check.store(pieces ^ hash, std::memory_order_relaxed);
+  }
+}
+
+uint64_t Subwords::append_merged(std::u32string_view word, std::string& out) const {
+  struct Symbol {
+    Piece piece;
+    uint32_t previous, next;  // next is 0 once it has been merged away
+  };
+  struct Offer {
     float score;
+    Piece piece;
     uint32_t start, middle, end;
-    bool operator<(const Merge& other) const {  // the best, and then the leftmost, comes first
+    bool operator<(const Offer& other) const {  // the best, and then the leftmost, comes first
       return score != other.score ? score < other.score : start > other.start;
     }
   };
-  struct Link {
-    uint32_t previous, next;  // by the first byte of a symbol; next is 0 inside one
+  struct Scratch {
+    std::vector<Symbol> symbols;
+    std::vector<Offer> offers;
   };
-  thread_local std::vector<Merge> merges;
-  thread_local std::vector<Link> links;
-  links.assign(word.size() + 1, {});
-  merges.clear();
+  thread_local Scratch scratch;
+  std::vector<Symbol>& symbols = scratch.symbols;
+  std::vector<Offer>& offers = scratch.offers;
+  const uint32_t size = uint32_t(word.size() + 1);
+  const auto code_at = [&](uint32_t at) { return at ? word[at - 1] : kSpaceSign; };
   const auto consider = [&](uint32_t middle) {
-    if (!middle || middle == word.size()) return;
-    const uint32_t start = links[middle].previous, end = links[middle].next;
-    const auto found = pieces_.find(word.substr(start, end - start));
-    if (found == pieces_.end()) return;
-    merges.push_back({found->second.score, start, middle, end});
-    std::push_heap(merges.begin(), merges.end());
+    if (!middle || middle == size) return;
+    const Symbol& right = symbols[middle];
+    const Merge& merge = find(symbols[right.previous].piece, right.piece);
+    if (!merge.piece) return;
+    offers.push_back({merge.score, merge.piece, right.previous, middle, right.next});
+    std::push_heap(offers.begin(), offers.end());
   };
-  for (size_t at = 0; at < word.size();) {
-    const uint32_t start = uint32_t(at);
-    take_utf8(word, at);
-    links[start].next = uint32_t(at), links[at].previous = start;
-    consider(start);
+  symbols.resize(size + 1);
+  offers.clear();
+  for (uint32_t at = 0; at < size; ++at) {
+    symbols[at] = {find(kOfCharacter, code_at(at)).piece, at - 1, at + 1};
+    consider(at);
   }
-  while (!merges.empty()) {
-    std::pop_heap(merges.begin(), merges.end());
-    const Merge merge = merges.back();
-    merges.pop_back();
-    if (links[merge.start].next != merge.middle || links[merge.middle].next != merge.end) continue;
-    links[merge.start].next = merge.end, links[merge.end].previous = merge.start;
-    links[merge.middle].next = 0;
-    consider(merge.start);
-    consider(merge.end);
+  while (!offers.empty()) {
+    std::pop_heap(offers.begin(), offers.end());
+    const Offer offer = offers.back();
+    offers.pop_back();
+    if (symbols[offer.start].next != offer.middle || symbols[offer.middle].next != offer.end)
+      continue;
+    symbols[offer.start].piece = offer.piece, symbols[offer.start].next = offer.end;
+    symbols[offer.end].previous = offer.start, symbols[offer.middle].next = 0;
+    consider(offer.start);
+    consider(offer.end);
   }
-  if (as_one != pieces_.end() && links[0].next == word.size())
-    as_one->second.whole.store(true, std::memory_order_relaxed);
-  for (size_t at = 0; at < word.size(); at = links[at].next) {
-    const std::string_view piece = word.substr(at, links[at].next - at);
-    if (piece.size() > 4 || pieces_.count(piece)) {  // more than one character is a merge
-      out.append(piece) += ' ';
+  uint64_t pieces = 0;
+  bool fits = true;
+  for (uint32_t at = 0, count = 0; at < size; at = symbols[at].next, ++count) {
+    const Piece piece = symbols[at].piece;
+    fits &= piece && piece <= 0xffff && count < 4;
+    if (fits) pieces |= uint64_t(piece) << 16 * count;
+    if (piece) {
+      out.append(texts_[piece]) += ' ';
       continue;
     }
     constexpr char kDigits[] = "0123456789ABCDEF";
-    for (uint8_t byte : piece)
+    char bytes[4];
+    for (uint8_t byte : std::string_view(bytes, write_utf8(bytes, code_at(at)) - bytes))
       out.append({'<', '0', 'x', kDigits[byte >> 4], kDigits[byte & 15], '>', ' '});
   }
+  return fits ? pieces : 0;
 }
 
 }  // namespace fofe

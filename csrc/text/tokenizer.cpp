@@ -127,17 +127,10 @@ void Tokenizer::append_subwords(std::u32string_view part, std::string& tokens) c
   while (!part.empty() && is_space(part.back())) part.remove_suffix(1);
   if (part.empty()) return;
   if (part[0] == ' ') part.remove_prefix(1);
-  const std::string_view sign = "▁";
-  std::string word(sign);
-  for (char32_t code : part) {
-    if (is_space(code)) {
-      subwords_->append_pieces(word, tokens);
-      word.resize(sign.size());
-    } else {
-      append_utf8(word, code);
-    }
+  for (size_t start = 0, end; start <= part.size(); start = end + 1) {
+    end = std::find_if(part.begin() + start, part.end(), is_space) - part.begin();
+    subwords_->append_pieces(part.substr(start, end - start), tokens);
   }
-  subwords_->append_pieces(word, tokens);
 }
 
 bool Tokenizer::split(std::string_view text, std::string& tokens) const {
@@ -152,6 +145,11 @@ bool Tokenizer::split(std::string_view text, std::string& tokens) const {
     char* to = tokens.data();
     each_word(normal, [&](std::u32string_view word) { to = write_token(to, word); });
     tokens.resize(to - tokens.data());
+  } else if (subwords_ && std::none_of(normal.begin(), normal.end(), [](char32_t code) {
+               return code == '<' || code == kSpaceSign;
+             })) {
+    tokens.clear();  // the usual case, in which the words need not be joined and parted again
+    each_word(normal, [&](std::u32string_view word) { subwords_->append_pieces(word, tokens); });
   } else {
     tokens.clear();
     joined.clear();
