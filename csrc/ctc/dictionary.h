@@ -58,10 +58,12 @@ class Trie {
   uint32_t after(uint32_t node, const Symbols& symbols) const {
     for (char32_t symbol : symbols) {
       if (node == kNowhere) break;
-      const char32_t* first = symbols_.data() + nodes_[node].first_child;
-      const char32_t *end = first + nodes_[node].children,
-                     *found = std::lower_bound(first, end, symbol);
-      node = found != end && *found == symbol ? uint32_t(found - symbols_.data()) : kNowhere;
+      // A binary search without branches, each of which would be a coin toss.
+      uint32_t child = nodes_[node].first_child, left = nodes_[node].children;
+      if (!left) return kNowhere;
+      for (; left > 1; left -= left / 2)
+        child += (symbols_[child + left / 2] <= symbol) * (left / 2);
+      node = symbols_[child] == symbol ? child : kNowhere;
     }
     return node;
   }

@@ -9,8 +9,9 @@ class Index {
  public:
   void reset(size_t expected) {
     size_t size = 16;
-    while (size < 4 * expected) size *= 2;
-    slots_.assign(size, {0, kNone});
+    while (size < 3 * expected) size *= 2;
+    slots_.resize(size);
+    std::memset(static_cast<void*>(slots_.data()), 0xff, size * sizeof slots_[0]);  // kNone
     used_ = 0;
   }
 

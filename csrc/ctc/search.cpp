@@ -82,7 +82,7 @@ Search::Beam Search::between_words(const Past& past, uint32_t step) const {
   Beam beam;
   beam.past = past;
   beam.step.previous = step;
-  beam.step.separate = beam.step.spaced = true;
+  beam.step.opens = beam.step.separate = beam.step.spaced = true;
   beam.node = dictionary_.trie.root(), beam.hot_node = hotwords_.trie.root();
   return beam;
 }
@@ -106,18 +106,16 @@ void Search::extend(const Beam& beam, const LikelyLabel* first, const LikelyLabe
       acoustic += std::log1p(-beam.on_label);
     }
     if (between) {
-      add_label(beam, *label, acoustic, true);
+      add_label(beam, beam.step, *label, acoustic);
       continue;
     }
     const bool may_open = roles & Label::kOpens || last & Label::kCloses;
     if (!(roles & Label::kOnlyOpens)) {
-      const bool listed = dictionary_.trie.after(beam.node, about.symbols) != kNone ||
-                          hotwords_.trie.after(beam.hot_node, about.symbols) != kNone;
-      if (listed || !(may_open || dictionary_.closed())) {
+      if (!(may_open || dictionary_.closed()) ||
+          dictionary_.trie.after(beam.node, about.symbols) != kNone ||
+          hotwords_.trie.after(beam.hot_node, about.symbols) != kNone) {
         if (step == kNone) step = trail_.add(beam.step);
-        Beam longer = beam;
-        longer.step = {step};
-        add_label(longer, *label, acoustic, false);
+        add_label(beam, {step}, *label, acoustic);
       }
     }
     if (!may_open) continue;
@@ -131,7 +129,7 @@ void Search::extend(const Beam& beam, const LikelyLabel* first, const LikelyLabe
       } else {
         next.step.separate = (roles | (last & Label::kCloses ? last : 0)) & Label::kSeparate;
         next.step.spaced = roles & Label::kSpaced;
-        add_label(next, *label, acoustic, true);
+        add_label(next, next.step, *label, acoustic);
       }
     }
   }
@@ -143,35 +141,41 @@ double Search::unknown_guess(double spelled) const {
          settings_.spelling_weight * spelled - settings_.unknown_penalty;
 }
 
-// `beam.step` is the new step, so far as it is known.
-void Search::add_label(Beam beam, const LikelyLabel& label, double acoustic, bool opens) {
+// `step` is the new one, so far as it is known. Most extensions fall short, so a beam is made last.
+void Search::add_label(const Beam& from, const Step& step, const LikelyLabel& label,
+                       double acoustic) {
   const Label& about = dictionary_.labels[label.label];
-  beam.acoustic = acoustic, beam.on_label = 1;
-  beam.step.label = label.label, beam.step.opens = opens;
-  beam.step.start = frame_, beam.step.end = frame_ + 1, beam.step.peak = float(label.log_prob);
-  if (opens) beam.hash = mix(beam.step.spaced, beam.step.separate);
-  if (opens && beam.step.separate) beam.past.score += settings_.word_bonus;
-  for (char32_t symbol : about.symbols) beam.hash = mix(beam.hash, symbol);
-  beam.node = dictionary_.trie.after(beam.node, about.symbols);
-  beam.hot_node = hotwords_.trie.after(beam.hot_node, about.symbols);
-
-  double listed = kNever;
-  if (beam.node != kNone) listed = weight_ * dictionary_.trie[beam.node].guess;
-  if (beam.hot_node != kNone) {
-    const Trie::Node& hot = hotwords_.trie[beam.hot_node];
+  const uint32_t node = dictionary_.trie.after(from.node, about.symbols);
+  const uint32_t hot_node = hotwords_.trie.after(from.hot_node, about.symbols);
+  double listed = node == kNone ? kNever : weight_ * dictionary_.trie[node].guess;
+  if (hot_node != kNone) {
+    const Trie::Node& hot = hotwords_.trie[hot_node];
     const double advance = std::min(settings_.hotword_weight, settings_.beam_threshold / 2);
     listed = std::max(listed, weight_ * hot.guess + advance * hot.completed);
   }
-  beam.ahead = listed;
+  const double past_score = from.past.score + (step.separate ? settings_.word_bonus : 0);
+  const auto falls_short = [&](double ahead) {
+    return ahead == kNever || acoustic + past_score + ahead < best_ - settings_.beam_threshold;
+  };
+  double ahead = listed, spelled = from.spelled;
+  SpellingModel::Context context = from.context;
   if (!dictionary_.closed()) {
     // Spelling takes time, and can only lower the score.
-    beam.ahead = std::max(listed, weight_ * unknown_guess(beam.spelled));
-    if (beam.score() < best_ - settings_.beam_threshold) return;
-    beam.spelled += spells_ ? dictionary_.model->spelling().cost(beam.context, about.model_text)
-                            : kSymbolGuess * about.symbols.size();
-    beam.ahead = std::max(listed, weight_ * unknown_guess(beam.spelled));
+    if (falls_short(std::max(listed, weight_ * unknown_guess(spelled)))) return;
+    spelled += spells_ ? dictionary_.model->spelling().cost(context, about.model_text)
+                       : kSymbolGuess * about.symbols.size();
+    ahead = std::max(listed, weight_ * unknown_guess(spelled));
   }
-  if (beam.ahead != kNever) offer(beam);
+  if (falls_short(ahead)) return;
+
+  Beam beam = from;
+  beam.acoustic = acoustic, beam.on_label = 1, beam.past.score = past_score, beam.ahead = ahead;
+  beam.node = node, beam.hot_node = hot_node, beam.spelled = spelled, beam.context = context;
+  beam.step = step, beam.step.label = label.label;
+  beam.step.start = frame_, beam.step.end = frame_ + 1, beam.step.peak = float(label.log_prob);
+  if (step.opens) beam.hash = mix(step.spaced, step.separate);
+  for (char32_t symbol : about.symbols) beam.hash = mix(beam.hash, symbol);
+  offer(beam);
 }
 
 void Search::offer(const Beam& beam) {

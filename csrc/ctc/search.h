@@ -76,7 +76,7 @@ class Search {
   void stay(const Beam& beam, double blank, double or_gap);
   void extend(const Beam& beam, const LikelyLabel* first, const LikelyLabel* end);
   Beam between_words(const Past& past, uint32_t step) const;
-  void add_label(Beam beam, const LikelyLabel& label, double acoustic, bool opens);
+  void add_label(const Beam& from, const Step& step, const LikelyLabel& label, double acoustic);
   void offer(const Beam& beam);
   void add_endings(const Beam& beam);
   void add_ending(const Beam& beam, const Entry* entry);
