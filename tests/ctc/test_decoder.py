@@ -222,6 +222,16 @@ def test_a_lexicon_file_of_phonemes(model, tmp_path, caplog):
         fofe.CTCDecoder(LETTERS, model, lexicon=tmp_path / "lexicon")
 
 
+@pytest.mark.parametrize("row", ["{},{}", "{};{}", '"{}","{}"', "{}\t{}", " {}  {} # a note"])
+def test_a_lexicon_as_a_spreadsheet_saves_it(model, tmp_path, row):
+    lines = [
+        row.format(word, " ".join(word + "|")) for word in ("the", "market", "fell", "sharply")
+    ]
+    (tmp_path / "lexicon").write_text("\r\n".join(lines), "utf-16")
+    decoder = fofe.CTCDecoder(LETTERS, model, lexicon=tmp_path / "lexicon")
+    assert decoder.decode(heard(SPOKEN, HEARD)) == SPOKEN
+
+
 def test_a_cased_model_serves_labels_of_one_case(learned):
     model, text = learned("Die Katze ist im Haus", "Das Haus ist alt"), "die katze ist im haus"
     best = fofe.CTCDecoder(LETTERS, model).decode_beams(heard(text, "die kadze ist in haus"))[0]

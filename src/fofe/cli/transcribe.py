@@ -155,6 +155,7 @@ def transcribe(
     With --refs it prints the error rates instead, and -o takes the transcripts.
     """
     from fofe.ctc.decoder import CTCDecoder
+    from fofe.ctc.lexicon import read_spellings
     from fofe.ctc.transcribing import decode_each
     from fofe.ctc.utterances import Utterances
     from fofe.ctc.weights import DecodingWeights
@@ -179,7 +180,7 @@ def transcribe(
     decoder = CTCDecoder(
         Path(labels),
         None if model.lower() == "none" and not os.path.isfile(model) else model,
-        lexicon=lexicon,
+        lexicon=read_spellings(lexicon, reading) if lexicon else None,
         weights=DecodingWeights.load(weights) if weights else None,
         **settings,
     )

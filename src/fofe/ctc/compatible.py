@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import asdict, astuple, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from fofe.ctc.decoder import CTCDecoder
 from fofe.ctc.transcribing import decode_each
@@ -55,7 +55,7 @@ class BeamSearchDecoderCTC:
     """What `build_ctcdecoder` returns. `decoder` is the `CTCDecoder` beneath it."""
 
     def __init__(self, labels: Labels, model: Model | None, weights: DecodingWeights) -> None:
-        self._model, self.decoder = model, CTCDecoder(cast(Any, labels), model, weights=weights)
+        self._model, self.decoder = model, CTCDecoder(labels, model, weights=weights)
         self._last_hotwords: tuple[list[str], list[str]] = [], []  # given, and usable
 
     def reset_params(

@@ -117,7 +117,7 @@ class CTCDecoder:
 
     def __init__(
         self,
-        labels: LabelSource,
+        labels: LabelSource | Labels,
         model: Model | StrPath | None,
         blank: int | str | None = None,
         lexicon: LexiconSource | None = None,

@@ -1,20 +1,28 @@
 """A lexicon: the words that may be written, each with its spellings in the recogniser's labels."""
 
+import csv
 import logging
 import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from fofe.errors import InputError, check
 from fofe.files import StrPath
 from fofe.text.labels import Labels
-from fofe.text.reader import numbered_lines
+from fofe.text.reader import PLAIN, Reading, numbered_lines
 
 log = logging.getLogger("fofe")
 
-LexiconSource = StrPath | Mapping[str, Any] | Iterable[str]
+
+class Listed(NamedTuple):
+    where: str
+    word: str
+    names: Sequence[str]  # of its labels; none if they are the word's own letters
+
+
+LexiconSource = StrPath | Mapping[str, Any] | Iterable[str] | Iterable[Listed]
 Spelling = tuple[int, ...]
 Lexicon = list[tuple[str, Spelling]]
 
@@ -23,21 +31,35 @@ _PROBABILITY = re.compile(r"\d*\.\d+(e-\d+)?")  # Kaldi's lexiconp.txt has one a
 _MOST_UNUSABLE = 0.5
 
 
-def _listed(source: Any) -> Iterator[tuple[str, str, Sequence[str]]]:
-    """Where each spelling stands, its word, and its labels; none for the word's own letters."""
+def read_spellings(path: StrPath, reading: Reading = PLAIN) -> list[Listed]:
+    """A tab follows each word, or a space, or else on every line a comma or a semicolon."""
+    lines = [(where, line.strip()) for where, line in numbered_lines(path, reading)]
+    lines = [(where, line) for where, line in lines if not line.startswith(";;;")]
+    marks = (m for m in ",;" if all(m in line.split()[0][1:] for _, line in lines))
+    delimiter = next(marks, None)
+    listed = []
+    for where, line in lines:
+        if delimiter:
+            word, *cells = next(csv.reader([line], delimiter=delimiter))
+        else:
+            word, *cells = line.split("\t" if "\t" in line else None, 1)
+        names = " ".join(cells).partition(" # ")[0].split()  # CMUdict has comments so
+        listed.append(Listed(where, _VARIANT.sub("", word.strip()), names))
+    return listed
+
+
+def _listed(source: Any) -> Iterator[Listed]:
     if isinstance(source, str | os.PathLike):
-        for where, line in numbered_lines(source):
-            word, rest = line.strip().split("\t", 1) if "\t" in line.strip() else (None, line)
-            names = rest.split(" #")[0].split() if " # " in rest else rest.split()
-            if not line.startswith(";;;"):
-                yield where, _VARIANT.sub("", word.strip() if word else names.pop(0)), names
-        return
+        source = read_spellings(source)
     check(isinstance(source, Iterable), "a lexicon is a file, a mapping or a list of words")
     for word in source:
+        if isinstance(word, Listed):
+            yield word
+            continue
         check(isinstance(word, str) and word.strip(), f"the lexicon's word {word!r} is not a word")
         spellings = source[word] if isinstance(source, Mapping) else ""
         spellings = [spellings] if isinstance(spellings, str) else list(spellings)
-        yield from ((f"the lexicon's word '{word}'", word, each) for each in _each(spellings))
+        yield from (Listed(f"the lexicon's word '{word}'", word, each) for each in _each(spellings))
 
 
 def _each(spellings: list[Any]) -> list[Sequence[str]]:
