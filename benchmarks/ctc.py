@@ -1,8 +1,9 @@
 """Word errors and speed of CTC decoding, beside three decoders with a 5-gram of the same text.
 
 Each decoder's weights are tuned on dev, over a grid that grows until its best point is not at its
-edge. Its beam and pruning are then the narrowest that are no worse on dev than its widest. Tuning
-is kept in WORK. Test is decoded only to report, by each decoder in a fresh process, on one thread.
+edge. Its beam and pruning are then the narrowest that are no worse on dev than its widest, and the
+weights are tuned once more at that pruning. Tuning is kept in WORK.
+Test is decoded only to report, by each decoder in a fresh process, on one thread.
 ctc_sets.py says what a SET holds.
 """
 
@@ -60,7 +61,7 @@ def choose(entrant: Entrant, work: Path, chosen: dict[str, Any]) -> dict[str, An
     if entrant.kind is Pyctcdecode:  # the same search, several times slower, so it starts there
         settings = tune_weights(trials, near=chosen["ctc-beam-decoder"]["settings"])
     else:
-        settings = narrow(trials, tune_weights(trials))
+        settings = tune_weights(trials, near=narrow(trials, tune_weights(trials)))
     choice = trials.outcome(settings) | {"dev": 100 * trials.errors(settings) / sum(dev.words)}
     if entrant.kind is Fofe:
         choice["default_dev"] = 100 * trials.errors({}) / sum(dev.words)
