@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fofe.engine.contract import LOG10_PROB, OOV, OOV_LOG10_PROB, SENTENCES, SPELLING, TOKENS, Table
+from fofe.engine.spelling import UNKNOWN_PENALTY
 from fofe.errors import check
 from fofe.files import StrPath
 from fofe.scoring.model import Model, as_model
-from fofe.scoring.tally import UNKNOWN_PENALTY
 from fofe.text.reader import sentences_of
 
 

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fofe.engine.contract import LOG10_PROB, OOV
+from fofe.engine.spelling import UNKNOWN_PENALTY
 from fofe.errors import InputError, check
 from fofe.files import StrPath, replace_atomically
 from fofe.scoring.mixture import Mixture
 from fofe.scoring.model import Model
 from fofe.scoring.orthography import Orthography
-from fofe.scoring.tally import UNKNOWN_PENALTY
 from fofe.text.alphabet import unspaced_runs
 from fofe.text.error_rates import Comparison
 

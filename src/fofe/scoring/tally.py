@@ -21,7 +21,6 @@ from fofe.engine.contract import (
     Table,
 )
 from fofe.engine.extension import usable_cores
-from fofe.engine.spelling import UNKNOWN_PENALTY as UNKNOWN_PENALTY
 from fofe.errors import check
 from fofe.scoring.lexer import Lexer
 from fofe.scoring.stepper import Stepper
