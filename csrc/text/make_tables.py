@@ -14,6 +14,7 @@ from pathlib import Path
 
 import regex
 
+from fofe.text.alphabet import has_unspaced, is_punctuation
 from fofe.text.segments import SETS
 
 CHARS = [chr(code) for code in range(sys.maxunicode + 1)]
@@ -59,6 +60,8 @@ def properties(pairs: dict[str, str]) -> dict[str, set[str]]:
         "case_ignorable": {char for char in CHARS if f"a{char}Σ".lower().endswith("ς")} - cased,
         "unstable": joining
         | {c for c in CHARS if unicodedata.combining(c) or not unicodedata.is_normalized("NFC", c)},
+        "punctuation": set(filter(is_punctuation, CHARS)),
+        "unspaced": set(filter(has_unspaced, CHARS)),
     }
 
 
