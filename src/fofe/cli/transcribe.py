@@ -155,11 +155,11 @@ def transcribe(
     With --refs it prints the error rates instead, and -o takes the transcripts.
     """
     from fofe.ctc.decoder import CTCDecoder
-    from fofe.ctc.lexicon import read_spellings
     from fofe.ctc.transcribing import decode_each
     from fofe.ctc.utterances import Utterances
     from fofe.ctc.weights import DecodingWeights
     from fofe.rescoring.nbest import references_of
+    from fofe.text.wordlist import read_spellings
 
     check(refs or not tune, "--tune needs the true transcripts. Give them with --refs.")
     check(

@@ -1,51 +1,26 @@
 """A lexicon: the words that may be written, each with its spellings in the recogniser's labels."""
 
-import csv
 import logging
 import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from fofe.errors import InputError, check
 from fofe.files import StrPath
 from fofe.text.labels import Labels
-from fofe.text.reader import PLAIN, Reading, numbered_lines
+from fofe.text.wordlist import Listed, read_spellings
 
 log = logging.getLogger("fofe")
-
-
-class Listed(NamedTuple):
-    where: str
-    word: str
-    names: Sequence[str]  # of its labels; none if they are the word's own letters
 
 
 LexiconSource = StrPath | Mapping[str, Any] | Iterable[str] | Iterable[Listed]
 Spelling = tuple[int, ...]
 Lexicon = list[tuple[str, Spelling]]
 
-_VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # CMUdict writes a second spelling as WORD(2)
 _PROBABILITY = re.compile(r"\d*\.\d+(e-\d+)?")  # Kaldi's lexiconp.txt has one after the word
 _MOST_UNUSABLE = 0.5
-
-
-def read_spellings(path: StrPath, reading: Reading = PLAIN) -> list[Listed]:
-    """A tab follows each word, or a space, or else on every line a comma or a semicolon."""
-    lines = [(where, line.strip()) for where, line in numbered_lines(path, reading)]
-    lines = [(where, line) for where, line in lines if not line.startswith(";;;")]
-    marks = (m for m in ",;" if all(m in line.split()[0][1:] for _, line in lines))
-    delimiter = next(marks, None)
-    listed = []
-    for where, line in lines:
-        if delimiter:
-            word, *cells = next(csv.reader([line], delimiter=delimiter))
-        else:
-            word, *cells = line.split("\t" if "\t" in line else None, 1)
-        names = " ".join(cells).partition(" # ")[0].split()  # CMUdict has comments so
-        listed.append(Listed(where, _VARIANT.sub("", word.strip()), names))
-    return listed
 
 
 def _listed(source: Any) -> Iterator[Listed]:
