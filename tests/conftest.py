@@ -5,6 +5,7 @@ import subprocess
 import sys
 from typing import NamedTuple
 
+import own_tokenizers
 import pytest
 from hypothesis import settings
 from texts import sentences
@@ -55,6 +56,21 @@ def trained(folder, text, _own_cache):
         if not path.exists():
             options = SMALL | {"epochs": 3, "batch_tokens": 256, "quiet": True} | VARIANTS[variant]
             fofe.train(text, path, **options)
+        return path
+
+    return get
+
+
+@pytest.fixture(scope="session")
+def with_own(folder, text, _own_cache):
+    """The path of a model with one of own_tokenizers.py's files, which is then deleted."""
+
+    def get(name):
+        path, file = folder / f"own-{name}.fofe", folder / "tokenizer"
+        if not path.exists():
+            file.write_bytes(own_tokenizers.content(name))
+            fofe.train(text, path, tokenizer=file, epochs=2, batch_tokens=256, quiet=True, **SMALL)
+            file.unlink()
         return path
 
     return get

@@ -38,7 +38,7 @@ void Search::add_ending(const Beam& beam, const Entry* entry) {
     std::vector<WordId>& ids = split_words_.emplace_back();
     std::string tokens;
     const std::string text = trail_.model_text(beam.step);
-    if (!model->word_tokens(text, false, tokens)) tokens = "<unk>";
+    if (!model->word_tokens(text, past.history == histories_->start(), tokens)) tokens = "<unk>";
     model->look_up(tokens, ids);
     Words words(tokens);
     for (std::string_view token; !(token = words.next()).empty();)

@@ -11,7 +11,8 @@ constexpr char kTablesVersion[] = "fofe tables 1 ";
 
 Tokenizer::Settings tokenizer_settings(const Container& file, bool lowercase) {
   const Json& stored = file.header()["tokenizer"];
-  const std::string_view kinds[] = {"whitespace", "words", "chars", "subword"};
+  const std::string_view kinds[] = {"whitespace", "words",         "chars",
+                                    "subword",    "sentencepiece", "huggingface"};
   const auto kind = std::find(std::begin(kinds), std::end(kinds), stored["kind"].string());
   require(kind != std::end(kinds), "its tokenizer is of no known kind");
   return {Tokenizer::Kind(kind - kinds),
@@ -37,6 +38,7 @@ std::vector<WordId> most_frequent(const float* unigram, size_t words, size_t cou
 Model::Model(std::unique_ptr<File> file, const ModelOptions& options)
     : file_(std::move(file)),
       container_(*file_),
+      split_word_(options.split_word),
       tokenizer_(tokenizer_settings(container_, options.lowercase)),
       network_(container_, tables_, *options.kernels),
       vocabulary_(container_.bytes("vocabulary"), network_.words(), tables_),
@@ -76,6 +78,7 @@ void Model::look_up(std::string_view tokens, std::vector<WordId>& ids) const {
 }
 
 bool Model::word_tokens(std::string_view word, bool opens_sentence, std::string& tokens) const {
+  if (!tokenizer_.can_split()) return split_word_ && split_word_(word, opens_sentence, tokens);
   if (word.empty() && tokenizer_.whole_words()) word = "<unk>";
   if (!tokenizer_.split(word, tokens)) return false;
   if (!opens_sentence && !tokens.empty() && tokens != "<s>" && tokens != "</s>" &&

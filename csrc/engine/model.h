@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <memory>
 
 #include "../text/tokenizer.h"
@@ -10,11 +11,15 @@
 
 namespace fofe {
 
+// Does the work of Model::word_tokens, on any thread.
+using WordSplitter = std::function<bool(std::string_view, bool, std::string&)>;
+
 struct ModelOptions {
   const Kernels* kernels = *usable_kernels();
   bool lowercase = false;  // even if training did not
   // All the tables together take about this much, or most of the file's size if that is more.
   size_t table_bytes = 7000000;
+  WordSplitter split_word = nullptr;  // for a tokeniser that cannot split here
 };
 
 class Model {
@@ -48,6 +53,7 @@ class Model {
  private:
   std::unique_ptr<File> file_;
   Container container_;
+  WordSplitter split_word_;
   Tables tables_;
   Tokenizer tokenizer_;
   Network network_;

@@ -7,11 +7,41 @@
 #include <nanobind/stl/vector.h>
 
 #include <cmath>
+#include <unordered_map>
 
 #include "../engine/tally.h"
 #include "../engine/threads.h"
 
 namespace fofe::python {
+namespace {
+
+// Lets the model ask Python for a word's tokens. A search meets each word many times, so a thread
+// remembers the answers, and seldom waits for the GIL.
+ModelOptions asking_python(const Engine* engine, ModelOptions options) {
+  constexpr size_t kMostRemembered = 1 << 16;
+  static std::atomic<size_t> engines{0};
+  options.split_word = [engine, name = std::to_string(++engines)](
+                           std::string_view word, bool opens_sentence, std::string& tokens) {
+    thread_local std::unordered_map<std::string, std::string> remembered;
+    std::string key = (name + (opens_sentence ? '^' : ' ')).append(word);
+    if (const auto found = remembered.find(key); found != remembered.end()) {
+      tokens = found->second;
+      return true;
+    }
+    nb::gil_scoped_acquire held;
+    if (!engine->spaced_word.is_valid()) return false;
+    tokens = nb::cast<std::string>(engine->spaced_word(word, opens_sentence));
+    if (remembered.size() >= kMostRemembered) remembered.clear();
+    remembered.emplace(std::move(key), tokens);
+    return true;
+  };
+  return options;
+}
+
+}  // namespace
+
+Engine::Engine(std::unique_ptr<File> file, ModelOptions options)
+    : model(std::move(file), asking_python(this, std::move(options))) {}
 
 Context Engine::adopt(const void* bytes, size_t size) const {
   const Network& network = model.network();
@@ -134,6 +164,8 @@ void bind_engine(nb::module_& module) {
            })
       .def("spelling_cost", [](const Engine& self, std::string_view token,
                                bool whole) { return self.model.spelling().cost(token, whole); })
+      .def("split_words_with",
+           [](Engine& self, nb::callable spaced_word) { self.spaced_word = spaced_word; })
       .def("split", split, arg().none())
       .def("look_up", look_up)
       .def("run", run)

@@ -15,8 +15,7 @@ template <class Value, size_t Dimensions = 1>
 using Array = nb::ndarray<const Value, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
 
 struct Engine {
-  Engine(std::unique_ptr<File> file, const ModelOptions& options)
-      : model(std::move(file), options) {}
+  Engine(std::unique_ptr<File> file, ModelOptions options);
 
   // A copy of a state's bytes that this model can use; no bytes mean no context. Throws if they are
   // another model's.
@@ -24,6 +23,8 @@ struct Engine {
   Context adopt(const nb::bytes& bytes) const { return adopt(bytes.data(), bytes.size()); }
 
   const Model model;
+  // Python's `Tokenizer.spaced_word`, for a tokeniser that only its own library can run.
+  nb::object spaced_word;
   // The last step taken, so that copies of one lazy state share it. The GIL guards these.
   Context last_parent, last_child;
   WordId last_word = 0;
@@ -59,5 +60,6 @@ const Kernels& kernels_named(std::string_view name);
 void bind_engine(nb::module_& module);
 void bind_ctc(nb::module_& module);
 void bind_states(nb::module_& module);
+void bind_token_calls(nb::module_& module);
 
 }  // namespace fofe::python

@@ -52,5 +52,6 @@ NB_MODULE(_native, module) {
   module.def("repeat_product", repeat_product);
   bind_engine(module);
   bind_states(module);
+  bind_token_calls(module);
   bind_ctc(module);
 }

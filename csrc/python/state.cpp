@@ -1,5 +1,7 @@
 #include "state.h"
 
+#include <map>
+
 namespace fofe::python {
 
 PyTypeObject* State::type = nullptr;
@@ -22,6 +24,7 @@ void destroy(PyObject* self) {
 }
 
 PyObject* get_context(PyObject* self, void*) {
+  if (state(self).given) return Py_NewRef(state(self).given);
   return guarded([&] { return as_bytes(state(self).settled()); });
 }
 
@@ -32,6 +35,7 @@ int set_context(PyObject* self, PyObject* context, void*) {
   }
   const auto set = [&] {
     state(self).set(Context(PyBytes_AS_STRING(context), size_t(PyBytes_GET_SIZE(context))));
+    if (!PyBytes_CheckExact(context)) Py_XSETREF(state(self).given, Py_NewRef(context));
     return nb::none();
   };
   return nb::steal(guarded(set)).is_valid() ? 0 : -1;
@@ -55,6 +59,7 @@ PyObject* copy(PyObject* self, PyObject*) {
   return guarded([&] {
     nb::object twin = State::make();
     state(twin.ptr()).set(state(self).context, state(self).engine, state(self).word);
+    state(twin.ptr()).given = Py_XNewRef(state(self).given);
     return twin;
   });
 }
@@ -90,6 +95,38 @@ const Context& State::settled(const WordId* next, std::optional<float>* log10_pr
   }
   set(owner.last_child);
   return context;
+}
+
+void settle_together(nb::handle engine, const nb::tuple& states) {
+  std::map<std::pair<const uint8_t*, WordId>, Context> children;
+  std::vector<Context> kept;  // other threads may overwrite the states while the GIL is released
+  std::vector<const uint8_t*> from;
+  std::vector<uint8_t*> to;
+  std::vector<WordId> words;
+  const auto lazy = [&](nb::handle item) {
+    State* state = State::of(item.ptr());
+    return state && state->engine == engine.ptr() ? state : nullptr;
+  };
+  for (nb::handle item : states) {
+    const State* state = lazy(item);
+    if (!state) continue;
+    Context& child = children[{state->context.data(), state->word}];
+    if (child.size()) continue;
+    child = Context(state->context.size());
+    kept.push_back(state->context);
+    from.push_back(state->context.data()), to.push_back(child.data()), words.push_back(state->word);
+  }
+  if (words.empty()) return;
+  {
+    const Network& network = nb::inst_ptr<Engine>(engine)->model.network();
+    nb::gil_scoped_release released;
+    network.advance(from.data(), words.data(), words.size(), to.data());
+  }
+  for (nb::handle item : states)
+    if (State* state = lazy(item))
+      if (const auto found = children.find({state->context.data(), state->word});
+          found != children.end())
+        state->set(found->second);
 }
 
 void bind_states(nb::module_& module) {

@@ -14,6 +14,7 @@ struct State {
   Context context;
   PyObject* engine;  // null unless `word` is still to be fed to the context
   WordId word;
+  PyObject* given;  // the context as it was set, if as a subclass of bytes, which may carry more
 
   static PyTypeObject* type;
   // Null if it is not a state.
@@ -25,11 +26,15 @@ struct State {
   void set(const Context& new_context, nb::handle new_engine = {}, WordId new_word = 0) {
     context = new_context, word = new_word;
     nb::handle(std::exchange(engine, new_engine.inc_ref().ptr())).dec_ref();
+    Py_CLEAR(given);
   }
 
   // The context, with nothing left to feed. If that runs the network, `next` is scored on the way.
   const Context& settled(const WordId* next = nullptr, std::optional<float>* log10_prob = nullptr);
 };
+
+// Runs the network once for each distinct lazy state of this engine, for all of them together.
+void settle_together(nb::handle engine, const nb::tuple& states);
 
 // For calls that CPython makes directly: an exception becomes a Python error, and a null result.
 template <class Call>

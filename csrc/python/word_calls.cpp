@@ -1,8 +1,6 @@
 // KenLM's calls for a word or a line, and batched stepping. CPython calls these directly, since a
 // binding library's dispatch would cost as much as scoring a word. The twin is `WordCalls` in
 // fofe/scoring/word_calls.py, and it gets every call that is unusual or wrong.
-#include <map>
-
 #include "../engine/tally.h"
 #include "state.h"
 
@@ -140,46 +138,13 @@ PyObject* begin_sentence(PyObject* self, PyObject* const* arguments, Py_ssize_t 
   Py_RETURN_NONE;
 }
 
-// Runs the network once for each distinct lazy state of this engine, for all of them together.
-void settle_together(PyObject* self, const nb::tuple& states) {
-  std::map<std::pair<const uint8_t*, WordId>, Context> children;
-  std::vector<Context> kept;  // other threads may overwrite the states while the GIL is released
-  std::vector<const uint8_t*> from;
-  std::vector<uint8_t*> to;
-  std::vector<WordId> words;
-  const auto lazy = [&](nb::handle item) {
-    State* state = State::of(item.ptr());
-    return state && state->engine == calls(self).engine ? state : nullptr;
-  };
-  for (nb::handle item : states) {
-    const State* state = lazy(item);
-    if (!state) continue;
-    Context& child = children[{state->context.data(), state->word}];
-    if (child.size()) continue;
-    child = Context(state->context.size());
-    kept.push_back(state->context);
-    from.push_back(state->context.data()), to.push_back(child.data()), words.push_back(state->word);
-  }
-  if (words.empty()) return;
-  {
-    const Network& network = engine_of(self).model.network();
-    nb::gil_scoped_release released;
-    network.advance(from.data(), words.data(), words.size(), to.data());
-  }
-  for (nb::handle item : states)
-    if (State* state = lazy(item))
-      if (const auto found = children.find({state->context.data(), state->word});
-          found != children.end())
-        state->set(found->second);
-}
-
 PyObject* step_batch(PyObject* self, PyObject* const* arguments, Py_ssize_t count) {
   return guarded([&] {
     require(count == 2 && PyTuple_Check(arguments[0]) && PyTuple_Check(arguments[1]) &&
                 PyTuple_GET_SIZE(arguments[0]) == PyTuple_GET_SIZE(arguments[1]),
             "expected as many words as states");
     const auto states = nb::borrow<nb::tuple>(arguments[0]);
-    settle_together(self, states);
+    settle_together(calls(self).engine, states);
     nb::list scores, children;
     for (size_t i = 0; i < states.size(); ++i) {
       const nb::object child = State::make();

@@ -139,7 +139,7 @@ bool Tokenizer::split(std::string_view text, std::string& tokens) const {
   };
   thread_local Scratch scratch;
   auto& [normal, joined] = scratch;
-  if ((settings_.kind == Kind::kSubword && !subwords_) || !normalize(text, normal)) return false;
+  if (!can_split() || !normalize(text, normal)) return false;
   if (whole_words()) {
     tokens.resize(5 * normal.size());
     char* to = tokens.data();

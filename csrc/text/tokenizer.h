@@ -8,7 +8,8 @@ namespace fofe {
 
 class Tokenizer {
  public:
-  enum class Kind { kWhitespace, kWords, kChars, kSubword };
+  // The last two are the user's own, which only their libraries can run.
+  enum class Kind { kWhitespace, kWords, kChars, kSubword, kSentencePiece, kHuggingFace };
   static constexpr int kLatestRules = 2;
 
   struct Settings {
@@ -22,6 +23,9 @@ class Tokenizer {
 
   bool whole_words() const { return settings_.kind <= Kind::kWords; }
 
+  // If not, `split` declines every text, and the model takes only ready tokens.
+  bool can_split() const { return settings_.kind <= Kind::kChars || subwords_; }
+
   // Whether the text needs nothing but splitting at ASCII whitespace.
   bool is_ready(std::string_view text) const {
     return settings_.kind == Kind::kWhitespace && !settings_.lowercase && is_ascii(text);
@@ -31,8 +35,8 @@ class Tokenizer {
   bool has_space_before(std::string_view word) const;
 
   // Writes the tokens, with a space between them. It declines, and returns false, where only Python
-  // is sure of the result: for a character newer than the tables, a very long line, or subwords of
-  // a kind that it does not know.
+  // is sure of the result: for a character newer than the tables, a very long line, or any text
+  // unless `can_split`.
   bool split(std::string_view text, std::string& tokens) const;
 
  private:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from fofe.filtering.filter import Filter
     from fofe.ngram.kneser_ney import KneserNey
     from fofe.rescoring.rescore import Hypothesis, RescoringWeights, rescore, tune_rescoring
+    from fofe.scoring.fusion import TokenScorer
     from fofe.scoring.mixture import Mixture
     from fofe.training.api import train
 
@@ -47,6 +48,7 @@ _LAZY = {
     "tune_rescoring": "rescoring.rescore",
     "KneserNey": "ngram.kneser_ney",
     "Mixture": "scoring.mixture",
+    "TokenScorer": "scoring.fusion",
     "train": "training.api",
 }
 
@@ -70,6 +72,7 @@ __all__ = [
     "Reading",
     "RescoringWeights",
     "State",
+    "TokenScorer",
     "UnresolvableCodeError",
     "build_ctcdecoder",
     "decode",

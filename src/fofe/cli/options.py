@@ -93,7 +93,12 @@ device = click.option(
     "--device", default="cpu", help="cpu (default); cuda and mps (PyTorch 2.10+) are untested."
 )
 lowercase = flag("--lowercase", help="Put the text in lower case.")
-tokenizer = click.option("--tokenizer", help="whitespace (default), words, chars or subword.")
+tokenizer = click.option(
+    "--tokenizer",
+    metavar="NAME|FILE",
+    help="whitespace (default), words, chars, subword, a SentencePiece model or a tokenizer.json.",
+)
+vocab = click.option("--vocab", metavar="FILE", help="Only these words: a list or a lexicon.")
 drop_punctuation = flag("--drop-punctuation", help="Keep only words and numbers.")
 unknown_penalty = click.option(
     "--unknown-penalty",

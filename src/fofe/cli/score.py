@@ -73,7 +73,7 @@ def _token_scores(
     model: Model, line: str, markers: bool
 ) -> tuple[list[str], list[int], list[np.float32]]:
     ids, scores = model.stepper.sentence(line, markers, markers)
-    tokens = [token for token in model.tokenize(line) if token != START]
+    tokens = [token for token in model.lexer.tokens(line) if token != START]
     return [*tokens, END][: len(ids)], ids.tolist(), list(scores)
 
 

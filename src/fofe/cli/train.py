@@ -23,6 +23,7 @@ _DEMO_EPOCHS = 3
 @click.option("--epochs", type=int, help="Default: suited to the text's size.")
 @click.option("--minutes", type=float, help="Fit the whole run into this time.")
 @click.option("--vocab-size", type=int, help="At most; default 100000, or 8000 subwords.")
+@shared.vocab
 @shared.tokenizer
 @shared.lowercase
 @shared.drop_punctuation
@@ -101,6 +102,7 @@ def demo(folder: Path, threads: int | None) -> None:
 )
 @click.option("--order", default=5, show_default=True, help="The longest n-gram.")
 @click.option("--vocab-size", type=int, help="At most. Default: every word.")
+@shared.vocab
 @shared.tokenizer
 @shared.lowercase
 @shared.drop_punctuation

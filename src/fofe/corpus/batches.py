@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fofe.corpus.cache import cache_decay
+from fofe.corpus.stand_ins import StandIns
 from fofe.corpus.store import PIECE, Store
-from fofe.text.tokenizer import END_ID, UNKNOWN_ID
+from fofe.text.tokenizer import END_ID
 
 TOY_TOKENS = 2000  # a shorter text has nothing to hold out, and can only be learned by heart
 _UNITS_PER_SHARD = 1 << 18  # shuffled at once, which bounds memory
 _LOOKBACK = 512  # tokens of context before a batch that starts in mid-sentence or mid-document
 _MOST_HELD_OUT = 50_000
-_RARE_ONE_IN = 4
 
 Ids = NDArray[np.int64]
 
@@ -46,7 +46,7 @@ class Batches:
         keep: which units to use; all by default.
         seed: shuffles each epoch. Without it, the text keeps its order.
         cache: the weight of each word in the cache, which also turns on document context.
-        rare: words that now and then stand in for <unk>, so that the model learns to expect it.
+        rare: words that now and then stand in for those that the text lacks.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Batches:
         keep: Callable[[Ids], NDArray[np.bool_]] | None = None,
         seed: int | None = None,
         cache: NDArray[np.float32] | None = None,
-        rare: NDArray[np.bool_] | None = None,
+        rare: StandIns | None = None,
     ) -> None:
         self._store, self._ids, self._keep, self._seed = store, ids, keep, seed
         self._cache, self._rare, self._batch_tokens = cache, rare, batch_tokens
@@ -101,8 +101,7 @@ class Batches:
     def _words(self, positions: Ids, epoch: int) -> Ids:
         words = self._ids[self._store.tokens[positions]]
         if self._rare is not None:
-            its_turn = (positions * 40503 >> 7) % _RARE_ONE_IN == epoch % _RARE_ONE_IN
-            words[self._rare[words] & its_turn] = UNKNOWN_ID
+            self._rare.in_training(words, positions, epoch)
         return words
 
     def _document_starts(self, positions: Ids) -> Ids:

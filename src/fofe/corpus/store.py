@@ -24,6 +24,7 @@ from fofe.text.advice import advise_on_training
 from fofe.text.decoding import split_lines
 from fofe.text.reader import Reading, Text, find_files, read_batches, read_sources
 from fofe.text.tokenizer import END, END_ID, UNKNOWN, UNKNOWN_ID, Tokenizer
+from fofe.text.wordlist import WordSource, read_words
 
 log = logging.getLogger("fofe")
 
@@ -125,6 +126,7 @@ def _build(
     tokenizer: Tokenizer,
     size: int,
     known: Sequence[str],
+    listed: Sequence[str],
 ) -> int:
     """Returns the number of tokens."""
     first = next(filter(any, batches), [])
@@ -134,7 +136,11 @@ def _build(
     if tokenizer.kind == "subword" and not tokenizer.subwords:
         tokenizer, batches = _learn_subwords(batches, tokenizer, size, folder / "text")
 
-    counter = WordCounter([*known, *tokenizer.closed_vocabulary()], max(_COUNTED_WORDS, 4 * size))
+    # Each word comes twice, so that a token for the space between words is among them.
+    closed = [token for word in listed for token in tokenizer.split(f"{word} {word}")]
+    size = 0 if listed or tokenizer.is_imported else size
+    required = [*known, *closed, *tokenizer.closed_vocabulary()]
+    counter = WordCounter(required, max(_COUNTED_WORDS, 4 * size))
     with (folder / "serials").open("wb") as file:
         for serials in counter.count(token_runs(batches, tokenizer)):
             file.write(serials.data)
@@ -244,6 +250,29 @@ def _opened(scratch: Path, home: Path | None) -> Store:
     return Store.open(scratch, detached=True)
 
 
+def listed_words(
+    vocab: WordSource | None, vocab_size: int | None, tokenizer: Tokenizer, reading: Reading
+) -> tuple[str, ...]:
+    """Those of --vocab, once it is clear that the options leave one way to choose the words."""
+    check(
+        not tokenizer.is_imported or (vocab is None and vocab_size is None),
+        "a tokenizer file fixes the vocabulary. Leave --vocab and --vocab-size out.",
+    )
+    if vocab is None:
+        return ()
+    check(vocab_size is None, "give --vocab or --vocab-size, not both")
+    check(
+        tokenizer.kind != "subword",
+        "subwords spell any word, so they need no list. Leave --vocab or --tokenizer subword out.",
+    )
+    words = read_words(vocab, reading)
+    check(
+        any(map(tokenizer.split, words)),
+        "the tokenizer finds no words in the word list. Check --vocab and --drop-punctuation.",
+    )
+    return words
+
+
 @contextmanager
 def prepare(
     text: Text,
@@ -252,13 +281,15 @@ def prepare(
     vocab_size: int,
     known: Sequence[str] = (),
     role: str = "training",
+    listed: Sequence[str] = (),
 ) -> Iterator[Store]:
     """Tokenise `text`, or find it in the cache.
 
     The vocabulary is `known`, if given, filled up to `vocab_size` with the text's frequent words.
+    The tokens of `listed` words, or an imported tokeniser's, fill it in their place.
     """
     cache = cache_folder() / "tokens"
-    settings = [asdict(tokenizer), asdict(reading), vocab_size, list(known)]
+    settings = [asdict(tokenizer), asdict(reading), vocab_size, list(known), *listed]
     key = _cache_key(find_files(text), settings)
     home = cache / key if key else None
     if home and (store := _cached(home)) is not None:
@@ -269,7 +300,8 @@ def prepare(
             with ExitStack() as cleanup:
                 scratch = _scratch_folder(cache)
                 cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-                tokens = _build(scratch, read_batches(text, reading), tokenizer, vocab_size, known)
+                batches = read_batches(text, reading)
+                tokens = _build(scratch, batches, tokenizer, vocab_size, known, listed)
                 check(tokens, f"the {role} text is empty. Give a text with some words in it.")
                 store = _opened(scratch, home)
         except FofeError:

@@ -233,9 +233,8 @@ class Search:
             spelling = lexer.spelling_cost(text)
             return Entry(beam.symbols, (UNKNOWN_ID,), self._unknown - spelling, spelling)
         spelling = lexer.unknown_cost(text)
-        return Entry(
-            beam.symbols, lexer.word_ids(text, False).tolist(), -beam.spelled - spelling, spelling
-        )
+        tokens = lexer.word_ids(text, beam.past.context is self._start).tolist()
+        return Entry(beam.symbols, tokens, -beam.spelled - spelling, spelling)
 
     def _endings(self, beam: _Beam) -> Iterator[tuple[_Past, Step]]:
         """Each way to finish the word. A hotword's entry takes the place of the dictionary's."""

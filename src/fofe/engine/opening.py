@@ -54,6 +54,7 @@ def _open_natively(source: bytes, is_path: bool, name: str, lowercase: bool) -> 
     header = json.loads(engine.header())
     tokenizer = Tokenizer(**header["tokenizer"], subwords=engine.subwords())
     tokenizer = replace(tokenizer, lowercase=tokenizer.lowercase or lowercase)
+    engine.split_words_with(tokenizer.spaced_word)
     return Opened(engine, name, parse_architecture(header), tokenizer, header["checksum"])
 
 

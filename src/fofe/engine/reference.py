@@ -126,7 +126,8 @@ class ReferenceEngine:
         return self._spellings
 
     def split(self, text: object) -> str | None:
-        return self._tokenizer.spaced(text) if isinstance(text, str) else None
+        usual = isinstance(text, str) and not self._tokenizer.is_imported
+        return self._tokenizer.spaced(str(text)) if usual else None
 
     @cached_property
     def _spelling(self) -> SpellingModel:

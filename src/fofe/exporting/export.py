@@ -25,7 +25,8 @@ def export(model: StrPath, output: StrPath, format: str | None = None) -> list[P
 
     files = {target: step_graph(stored), target.with_suffix(".vocab.txt"): stored.spellings()}
     if stored.tokenizer.subwords:
-        files[target.with_suffix(".spm")] = stored.tokenizer.subwords
+        suffix = ".tokenizer.json" if stored.tokenizer.kind == "huggingface" else ".spm"
+        files[target.with_suffix(suffix)] = stored.tokenizer.subwords
     for path, content in files.items():
         with replace_atomically(path) as file:
             file.write(content)

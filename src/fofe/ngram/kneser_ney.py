@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.corpus.store import prepare
+from fofe.corpus.store import listed_words, prepare
 from fofe.errors import check
 from fofe.files import StrPath
 from fofe.ngram.arpa import Level, write_arpa
 from fofe.text.reader import PLAIN, Reading, Text
-from fofe.text.tokenizer import END, END_ID, LATEST_RULES, START, UNKNOWN_ID, Tokenizer
+from fofe.text.tokenizer import END, END_ID, START, UNKNOWN_ID, Tokenizer
+from fofe.text.wordlist import WordSource
 
 log = logging.getLogger("fofe")
 
@@ -97,7 +98,8 @@ class KneserNey:
         order: int = 5,
         *,
         vocab_size: int | None = None,
-        tokenizer: str = "whitespace",
+        vocab: WordSource | None = None,
+        tokenizer: StrPath = "whitespace",
         lowercase: bool = False,
         drop_punctuation: bool = False,
         reading: Reading = PLAIN,
@@ -106,8 +108,9 @@ class KneserNey:
         check(1 <= order <= MAX_ORDER, f"--order must be from 1 to {MAX_ORDER}; got {order}")
         check(vocab_size is None or vocab_size >= 3, "--vocab-size must be 3 or more")
         size = vocab_size or (8000 if tokenizer == "subword" else 2**31)
-        splitter = Tokenizer(tokenizer, lowercase, drop_punctuation, rules=LATEST_RULES)
-        with prepare(text, splitter, reading, size) as store:
+        splitter = Tokenizer.named(tokenizer, lowercase, drop_punctuation)
+        listed = listed_words(vocab, vocab_size, splitter, reading)
+        with prepare(text, splitter, reading, size, listed=listed) as store:
             start = len(store.vocabulary)
             levels = _estimate(_with_starts(store.tokens, start), start + 1, order)
             return cls(store.vocabulary, store.tokenizer, levels)

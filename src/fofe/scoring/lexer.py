@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fofe.engine.contract import Engine, Ids
+from fofe.text.markers import MARKERS
 from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID, Tokenizer
 
 
@@ -19,6 +20,8 @@ def as_text(sentence: str | bytes) -> str:
 class Lexer:
     """<s> has no id, and is left out. A token that the vocabulary lacks has <unk>'s."""
 
+    takes_pieces = False  # a text with ▁ in it is in the tokeniser's pieces already
+
     def __init__(self, engine: Engine, tokenizer: Tokenizer) -> None:
         self._engine, self.tokenizer, self.whole_words = engine, tokenizer, tokenizer.whole_words
 
@@ -26,13 +29,22 @@ class Lexer:
     def vocabulary(self) -> list[str]:
         return self._engine.spellings().decode(errors="replace").split("\n")[:-1]
 
+    @cached_property
+    def pieces(self) -> list[str]:
+        """By id; see `Tokenizer.pieces`."""
+        return self.tokenizer.pieces(self.vocabulary)
+
     def tokens(self, sentence: str | bytes) -> list[str]:
         return self.spaced(sentence).split()
 
     def spaced(self, sentence: str | bytes) -> str:
         """The tokens, with ASCII whitespace between them."""
         tokens = self._engine.split(text := as_text(sentence))
-        return self.tokenizer.spaced(text) if tokens is None else tokens
+        if tokens is not None:
+            return tokens
+        if self.takes_pieces and SPACE in text:
+            return text.encode(errors="replace").decode()
+        return self.tokenizer.spaced(text)
 
     def ids(self, sentence: str | bytes, eos: bool = False) -> Ids:
         """With `eos`, they end with one </s>."""
@@ -47,6 +59,8 @@ class Lexer:
 
     def word_ids(self, word: str, opens_sentence: bool) -> Ids:
         """The tokens that a word adds to a sentence: one, or several, or none."""
+        if self.tokenizer.is_imported:
+            return self._engine.look_up(self.tokenizer.spaced_word(as_text(word), opens_sentence))
         if word == "" and self.whole_words:
             word = UNKNOWN
         spaced = self.spaced(word)
@@ -56,7 +70,7 @@ class Lexer:
         return self._engine.look_up(spaced)
 
     def knows(self, word: str | bytes) -> bool:
-        spaced = self.spaced(word)
+        spaced = text if (text := as_text(word)) in MARKERS else self.spaced(text)
         if self.whole_words and len(spaced.split()) != 1:
             return False
         ids = self._engine.look_up(spaced)

@@ -46,7 +46,7 @@ class Mixture:
         check(0 <= weight <= 1, f"the n-gram model's weight must lie in [0, 1]; got {weight}")
         self.model, self.weight, self._ngram = as_model(model), weight, open_ngram(ngram)
         words = self.model.vocabulary
-        common = [word.lstrip(SPACE) for word in words[2:200]]
+        common = [piece.lstrip(SPACE) for piece in self.model.lexer.pieces[2:200]]
         self._upper = sum(w.upper() in self._ngram for w in common) > sum(
             w in self._ngram for w in common
         )

@@ -101,11 +101,11 @@ class Model:
     @cached_property
     def vocabulary(self) -> list[str]:
         """Every token that can come next, by id: <unk>, </s>, and the rest."""
-        return self.lexer.vocabulary
+        return self.lexer.tokenizer.shown(self.lexer.vocabulary)
 
     def tokenize(self, sentence: str | bytes) -> list[str]:
         """Split as training did."""
-        return self.lexer.tokens(sentence)
+        return self.lexer.tokenizer.shown(self.lexer.tokens(sentence))
 
     def __contains__(self, word: str | bytes) -> bool:
         return self.lexer.knows(word)
@@ -191,7 +191,8 @@ class Model:
 
     def suggest(self, context: str = "", k: int = 5, prefix: str = "") -> list[tuple[str, float]]:
         """The `k` likeliest next words that start with `prefix`, with their scores, best first."""
-        return self._predictor.suggest(self.stepper.after(context), as_text(context), k, prefix)
+        context = as_text(context).rstrip(" \t")  # to some tokenisers a last space is a token
+        return self._predictor.suggest(self.stepper.after(context), context, k, prefix)
 
     def generate(
         self,
@@ -204,10 +205,11 @@ class Model:
         seed: "int | np.random.Generator | None" = None,
     ) -> str:
         """The last sentence of `context`, sampled on to its end. <unk> is never drawn."""
-        draws = np.random.default_rng(seed)
+        draws, context = np.random.default_rng(seed), context.rstrip(" \t")
         state = self.stepper.after(context)
         tokens = self._predictor.sample(state, temperature, top_k, top_p, max_tokens, draws)
-        return self.lexer.tokenizer.join(self.tokenize(split_lines(context + " ")[-1]) + tokens)
+        begun = self.lexer.tokens(split_lines(context + " ")[-1][:-1])
+        return self.lexer.tokenizer.join(begun + tokens)
 
     def evaluate(
         self, text: Text, reading: Reading = PLAIN, threads: int | None = None

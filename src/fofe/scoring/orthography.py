@@ -36,7 +36,6 @@ from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID
 
 log = logging.getLogger("fofe")
 
-_BYTE_PIECE = re.compile("<0x..>")
 _CLITIC = re.compile(rf"(?i)(?=n[{APOSTROPHES}]t$)|(?=[{APOSTROPHES}])|(?<=[{APOSTROPHES}])")
 _IN_A_NUMBER = re.compile(r"(?<=\d)(?=[^\w\s]\d)")
 _MARKERS = {START: START, END: END, UNKNOWN: UNKNOWN, "[unk]": UNKNOWN, "⁇": UNKNOWN}
@@ -80,7 +79,7 @@ class Orthography:
     @cached_property
     def _ranked(self) -> tuple[list[int], list[str]]:
         """The id and the text of each real token, the likeliest first."""
-        vocabulary = self._lexer.vocabulary
+        vocabulary = self._lexer.pieces
         order = np.argsort(-self._unigram, kind="stable")
         ids = order[order > END_ID].tolist()
         tokenizer, every = self._lexer.tokenizer, " ".join(vocabulary)
@@ -89,7 +88,6 @@ class Orthography:
         if self._lexer.whole_words:
             return ids, [vocabulary[i] for i in ids]
         ids = [i for i in ids if vocabulary[i].strip(SPACE)]
-        ids = [i for i in ids if not _BYTE_PIECE.fullmatch(vocabulary[i])]
         return ids, [vocabulary[i].strip(SPACE) for i in ids]
 
     @cached_property

@@ -17,7 +17,6 @@ from fofe.text.segments import is_unspaced
 from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID
 
 _MOST_EXPANSIONS = 400  # of a search for words among characters or subwords
-_BYTE_PIECE = re.compile("<0x..>")
 
 
 def _best(log10_probs: NDArray[np.float32], allowed: NDArray[np.bool_], k: int) -> list[int]:
@@ -71,6 +70,7 @@ class Predictor:
             lexer.vocabulary,
             lexer.tokenizer,
         )
+        self._lexer = lexer
         self._words = np.arange(len(lexer.vocabulary)) > END_ID  # neither <unk> nor </s>
 
     def _after(self, state: bytes, token: int) -> bytes:
@@ -79,8 +79,8 @@ class Predictor:
     def suggest(self, state: bytes, context: str, k: int, prefix: str) -> list[tuple[str, float]]:
         check(k >= 1, f"the number of suggestions must be 1 or more; got {k}")
         prefix = _comparable(self._tokenizer.normalize(prefix))
-        if self._tokenizer.kind in ("chars", "subword"):
-            return self._search(state, context.rstrip(" \t")[-1:].strip(), k, prefix)
+        if not self._tokenizer.whole_words:
+            return self._search(state, context[-1:].strip(), k, prefix)
         allowed = self._words
         if prefix:
             allowed = allowed & np.array([word.startswith(prefix) for word in self._comparable])
@@ -92,22 +92,22 @@ class Predictor:
     @cached_property
     def _comparable(self) -> list[str]:
         """Each token's text, as a prefix is held against it."""
-        marked = SPACE if self._tokenizer.kind in ("chars", "subword") else ""
-        return [_comparable(token.lstrip(marked)) for token in self._vocabulary]
+        marked = "" if self._tokenizer.whole_words else SPACE
+        return [_comparable(piece.lstrip(marked)) for piece in self._lexer.pieces]
 
     @cached_property
     def _pieces(self) -> tuple[list[str], NDArray[np.bool_], NDArray[np.bool_]]:
         """Each token's text; which ones go on with a word; which ones may open one."""
-        texts = [token.lstrip(SPACE) for token in self._vocabulary]
-        real = self._words & np.array([not _BYTE_PIECE.fullmatch(text) for text in texts])
-        going_on = real & np.array([_is_letter(token[0]) for token in self._vocabulary])
-        return texts, going_on, real & ~going_on
+        pieces = self._lexer.pieces
+        real = self._words & np.array(list(map(bool, pieces)))
+        going_on = real & np.array([_is_letter(piece[:1] or SPACE) for piece in pieces])
+        return [piece.lstrip(SPACE) for piece in pieces], going_on, real & ~going_on
 
     def _search(self, state: bytes, last: str, k: int, prefix: str) -> list[tuple[str, float]]:
         """Best first, so that words are finished in the order of their probability."""
         texts, going_on, opening = self._pieces
-        if self._tokenizer.kind == "chars" and (not last or is_unspaced(last)):
-            opening = opening | going_on  # no space comes first
+        if self._tokenizer.kind != "subword" and (not last or is_unspaced(last)):
+            opening = opening | going_on  # no space need come first
         found: dict[str, float] = {}
         frontier: list[tuple[float, str, bool, bytes, int]] = [(0.0, "", False, state, -1)]
         for _ in range(_MOST_EXPANSIONS + 10 * k):

@@ -56,4 +56,4 @@ class Stepper:
         for line in earlier:
             ids = self._lexer.ids(line, eos=True)
             context = self.start if is_blank(line) else self.run(context, ids)[1]
-        return self.run(context, self._lexer.ids(last))[1]
+        return self.run(context, self._lexer.ids(last[:-1]))[1]

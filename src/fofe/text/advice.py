@@ -56,6 +56,14 @@ def advise_on_training(lines: Sequence[str], tokenizer: Tokenizer) -> None:
     _warn_if_unspaced(sample_tokens(lines, tokenizer), tokenizer)
 
 
+def remedy_for_oov(tokenizer: Tokenizer, listed: bool) -> str:
+    """When it is the training text that has many. `listed`: --vocab was given."""
+    if listed or tokenizer.is_imported:
+        source = "word list" if listed else "tokenizer"
+        return f"Check that the {source} has the text's script and case; --lowercase may help."
+    return "Raise --vocab-size, or use --tokenizer subword."
+
+
 def advise_on_oov(unknown: int, tokens: int, remedy: str) -> None:
     if tokens >= _LEAST_TOKENS and unknown > _HIGH_OOV_RATE * tokens:
         log.warning("%.0f%% of the words are unknown (OOV). %s", 100 * unknown / tokens, remedy)

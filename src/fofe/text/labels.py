@@ -134,7 +134,12 @@ def _load(source: Any) -> tuple[list[str], Any, Any]:
     return list(map(str, names)), blank, gap
 
 
-def _index(names: Sequence[str], given: Any, what: str) -> int:
+def read_names(source: LabelSource) -> list[str]:
+    """The labels by index, with no thought of what they write."""
+    return _load(source)[0]
+
+
+def label_index(names: Sequence[str], given: Any, what: str) -> int:
     if isinstance(given, str) and given in names:
         return names.index(given)
     try:
@@ -232,7 +237,7 @@ class Labels:
         else:
             names, its_blank, its_gap = _load(source)
         blank, gap = its_blank if blank is None else blank, its_gap if gap is None else gap
-        gap = None if gap is None else _index(names, gap, "word gap")
+        gap = None if gap is None else label_index(names, gap, "word gap")
         if blank is None and (blank := _find_blank(names, gap)) is None:
             check(
                 or_last,
@@ -242,7 +247,7 @@ class Labels:
             blank = len(names)
         if blank not in names and str(blank) == str(len(names)):
             names.append("")
-        blank = _index(names, blank, "blank")
+        blank = label_index(names, blank, "blank")
         check(blank != gap, "the blank and the word gap are one label. Name another for either.")
         foreign = [name for name in names if re.fullmatch(r"Ġ[a-z]{2,}|\w+(@@|</w>)", name)]
         check(

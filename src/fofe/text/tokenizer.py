@@ -1,6 +1,7 @@
 """Lines to tokens. A model stores its tokeniser, so that scoring splits as training did."""
 
 import io
+import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,12 +9,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from fofe.errors import InputError, check, check_count
+from fofe.errors import FileError, InputError, check, check_count
+from fofe.files import StrPath
+from fofe.text.imported import IMPORTED_KINDS, Imported, kind_of, open_imported
+from fofe.text.markers import BYTE_PIECE, END, MARKERS, SPACE, START, UNKNOWN
 from fofe.text.segments import characters, find_words, is_unspaced
 
-START, END, UNKNOWN = "<s>", "</s>", "<unk>"
 END_ID, UNKNOWN_ID = 1, 0  # in every vocabulary; KenLM too gives <unk> the id 0
-SPACE = "▁"  # stands for a space among characters and subwords
 KINDS = ("whitespace", "words", "chars", "subword")
 LATEST_RULES = 2
 
@@ -24,6 +26,9 @@ _INVISIBLE = re.compile("[\u00ad\u061c\u200e\u200f\u202a-\u202e\u2060\u2066-\u20
 _TURKIC_SHARE = 0.1  # of ı and İ among all forms of i; in Turkish it is over a third
 _WHITESPACE = re.compile(r"\s")
 _PIECE = 1 << 18  # characters of a long line that are split at once
+_LARGEST_FILE = 1 << 28  # bytes
+_NOT_A_NAME = "the tokenizer must be a name or a path. Save yours to a file, and name that."
+_FILES = "a SentencePiece model or a Hugging Face tokenizer.json"
 
 
 def pieces_of(line: str) -> Iterator[str]:
@@ -37,27 +42,61 @@ def pieces_of(line: str) -> Iterator[str]:
     yield line[start:]
 
 
+def _read_imported(path: StrPath) -> tuple[str, bytes]:
+    try:
+        with open(path, "rb") as file:
+            content = file.read(_LARGEST_FILE)
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}. Name {_FILES}.") from None
+    try:
+        check(content, "it is empty")
+        open_imported(kind := kind_of(content), content)
+    except InputError as error:
+        raise InputError(
+            f"{path} is no tokenizer: {error}. Name {_FILES}. A list of words goes to --vocab."
+        ) from None
+    return kind, content
+
+
 @dataclass(frozen=True)
 class Tokenizer:
-    """Every kind composes accents (NFC), drops byte-order marks and keeps <s>, </s>, <unk>.
+    """Each of `KINDS` composes accents (NFC), drops byte-order marks and keeps <s>, </s>, <unk>.
 
-    This is the twin of csrc/text/, and defines it.
+    This is the twin of csrc/text/, and defines it. An imported kind gets the text as it is, and its
+    tokens are here in their spellings; see imported.py.
     """
 
     kind: str = "whitespace"
     lowercase: bool = False
     drop_punctuation: bool = False
-    subwords: bytes = field(default=b"", repr=False)  # a serialised SentencePiece model
+    subwords: bytes = field(default=b"", repr=False)  # a SentencePiece model or tokenizer.json
     rules: int = 1  # see segments.py
     dotless_i: bool = False  # I is the capital of ı, as in Turkish
 
     def __post_init__(self) -> None:
-        check(self.kind in KINDS, f"unknown tokenizer '{self.kind}'. Use {', '.join(KINDS)}.")
+        check(
+            self.kind in KINDS or (self.is_imported and self.subwords),
+            f"unknown tokenizer '{self.kind}'. Use {', '.join(KINDS)}, or the path of {_FILES}.",
+        )
         check(
             self.kind != "whitespace" or not self.drop_punctuation,
             "--drop-punctuation needs a tokenizer that finds it. Add --tokenizer words.",
         )
         check_count("the version of the tokenizer's rules", self.rules, 1, LATEST_RULES)
+
+    @classmethod
+    def named(cls, name: StrPath, lowercase: bool, drop_punctuation: bool) -> "Tokenizer":
+        """As --tokenizer takes it: one of `KINDS`, or a file."""
+        check(isinstance(name, str | os.PathLike), _NOT_A_NAME)
+        kind, content = str(name), b""
+        if name not in KINDS and os.path.exists(name):
+            kind, content = _read_imported(name)
+        return cls(kind, lowercase, drop_punctuation, content, LATEST_RULES)
+
+    def is_named(self, name: StrPath) -> bool:
+        """Whether --tokenizer with this name or file would give such a one."""
+        other = Tokenizer.named(name, False, False)
+        return other.kind == self.kind and other.subwords in (b"", self.subwords)
 
     def suited_to(self, lines: Sequence[str]) -> "Tokenizer":
         """With the letter case of the language that these lines are in."""
@@ -70,6 +109,20 @@ class Tokenizer:
     @property
     def whole_words(self) -> bool:
         return self.kind in ("whitespace", "words")
+
+    @property
+    def is_imported(self) -> bool:
+        return self.kind in IMPORTED_KINDS
+
+    @cached_property
+    def imported(self) -> Imported:
+        try:
+            return open_imported(self.kind, self.subwords)
+        except InputError as error:
+            raise InputError(
+                f"cannot open the model's tokenizer: {error}. If a newer release of its library "
+                "wrote it, upgrade that; if not, train the model again."
+            ) from None
 
     @cached_property
     def is_plain(self) -> bool:
@@ -123,7 +176,16 @@ class Tokenizer:
             tokens += characters(word, self.rules)
         return tokens
 
+    def _for_library(self, text: str) -> str:
+        """Changed only as the options ask."""
+        if self.drop_punctuation:
+            return " ".join(self.words(text))
+        text = self.lower(text) if self.lowercase else text
+        return text if text.isascii() else _SURROGATE.sub("\ufffd", text)
+
     def split(self, line: str) -> list[str]:
+        if self.is_imported:
+            return self.imported.split(self._for_library(line))
         words = self.words(line)
         if self.whole_words:
             return words
@@ -146,6 +208,9 @@ class Tokenizer:
 
     def split_long(self, line: str) -> Iterator[list[str]]:
         """The same tokens as `split`, a bounded number at a time."""
+        if self.is_imported:
+            yield from self.imported.split_long(self._for_library(line))
+            return
         for index, piece in enumerate(pieces_of(line)):
             tokens = self.split(piece)
             if index and piece[:1].isspace() and tokens and self.has_space_before(tokens[0]):
@@ -160,8 +225,31 @@ class Tokenizer:
             return " ".join(self.split(line))
         return " ".join(" ".join(tokens) for tokens in self.split_long(line))
 
+    def spaced_word(self, word: str, opens_sentence: bool) -> str:
+        """What a word adds to a sentence, by a library's rules. A marker stands for itself."""
+        if word in MARKERS:
+            return word
+        if not self.is_imported:
+            return self.spaced(word)
+        split = self.imported.split if opens_sentence else self.imported.split_inner
+        return " ".join(split(text)) if (text := self._for_library(word).strip()) else ""
+
+    def shown(self, tokens: list[str]) -> list[str]:
+        """As the user knows them."""
+        return list(map(self.imported.token, tokens)) if self.is_imported else tokens
+
+    def pieces(self, tokens: list[str]) -> list[str]:
+        """The text of each, with ▁ for a space before it; empty if it is no text, as a byte is."""
+        if self.is_imported:
+            return self.imported.pieces(tokens)
+        if self.kind != "subword":
+            return tokens
+        return ["" if BYTE_PIECE.fullmatch(token) else token for token in tokens]
+
     def join(self, tokens: Sequence[str]) -> str:
         """Tokens back to readable text."""
+        if self.is_imported:
+            return self.imported.join(tokens)
         if self.kind == "subword":
             return str(self.processor.decode_pieces(list(tokens)))
         if self.kind == "chars":
@@ -196,6 +284,8 @@ class Tokenizer:
 
     def closed_vocabulary(self) -> list[str]:
         """The tokens that a model must know whether or not its training text has them."""
+        if self.is_imported:
+            return [token for token in self.imported.spellings if token not in MARKERS]
         if self.kind != "subword":
             return []
         pieces = map(self.processor.id_to_piece, range(self.processor.get_piece_size()))

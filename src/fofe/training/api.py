@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from fofe.corpus.store import listed_words
 from fofe.errors import FileError, check, check_count, require
 from fofe.files import StrPath, check_writable
 from fofe.modelfile.architecture import Architecture
@@ -16,6 +17,7 @@ from fofe.plots import check_plottable
 from fofe.scoring.model import Model
 from fofe.text.reader import PLAIN, Reading, Text, find_files
 from fofe.text.tokenizer import LATEST_RULES, Tokenizer
+from fofe.text.wordlist import WordSource
 from fofe.training.plan import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Plan
 from fofe.training.presets import DOCUMENT_FACTOR, PRESETS, overridden
 
@@ -78,7 +80,8 @@ def train(
     epochs: int | None = None,
     minutes: float | None = None,
     vocab_size: int | None = None,
-    tokenizer: str | None = None,
+    vocab: WordSource | None = None,
+    tokenizer: StrPath | None = None,
     lowercase: bool | None = None,
     drop_punctuation: bool | None = None,
     reading: Reading = PLAIN,
@@ -133,22 +136,25 @@ def train(
     if initial is None:
         architecture, recipe = PRESETS[preset or "small"]
         architecture = _architecture(architecture, sizes)
-        splitter = Tokenizer(
-            tokenizer or "whitespace", bool(lowercase), bool(drop_punctuation), rules=LATEST_RULES
+        splitter = Tokenizer.named(
+            tokenizer or "whitespace", bool(lowercase), bool(drop_punctuation)
         )
         words = DEFAULT_SUBWORDS if splitter.kind == "subword" else DEFAULT_VOCABULARY
     else:
         architecture, splitter = initial.architecture, initial.tokenizer
         _check_kept(architecture, sizes)
-        _check_kept(
-            splitter,
-            {"kind": tokenizer, "lowercase": lowercase, "drop_punctuation": drop_punctuation},
+        _check_kept(splitter, {"lowercase": lowercase, "drop_punctuation": drop_punctuation})
+        check(
+            tokenizer is None or splitter.is_named(tokenizer),
+            f"--init keeps the model's tokenizer; its kind is {splitter.kind}, and {tokenizer} is "
+            "not the same. Leave that option out.",
         )
         recipe = PRESETS[preset or ("paper" if architecture.as_in_paper else "small")].recipe
         recipe = replace(recipe, learning_rate=_ADAPTING_RATE * recipe.learning_rate)
         words = initial.layout.words + DEFAULT_VOCABULARY // 5
     words = words if vocab_size is None else vocab_size
     plan = Plan(architecture, recipe, chosen, splitter, reading, words, minutes, seed, initial)
+    plan = replace(plan, listed=listed_words(vocab, vocab_size, splitter, reading))
 
     require("torch", "train")
     from fofe.training.display import duration, plot_learning_curve

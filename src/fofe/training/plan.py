@@ -28,6 +28,7 @@ class Plan:
     minutes: float | None = None
     seed: int = 0
     init: StoredModel | None = None
+    listed: tuple[str, ...] = ()  # the words of --vocab
     # For the paper's experiments alone; with either, a run makes no model file.
     cell: str | None = None  # "rnn" or "lstm"
     bottleneck: int = 0  # the width of a linear layer before the output
@@ -35,6 +36,7 @@ class Plan:
     def __post_init__(self) -> None:
         overridden(self.recipe, self.chosen)
         check_count("--vocab-size", self.vocab_size, 3, MAX_VOCABULARY)
+        check_count("the number of words in --vocab", len(self.listed), 0, MAX_VOCABULARY - 2)
         check_count("--seed", self.seed, 0, 2**63 - 1)
         if self.minutes is not None:
             check(0 < self.minutes < 1e9, f"--minutes must be above 0; got {self.minutes}")

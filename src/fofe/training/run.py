@@ -14,6 +14,7 @@ import numpy as np
 
 from fofe.corpus.batches import Batches, hold_out
 from fofe.corpus.cache import cache_decay, cache_weights
+from fofe.corpus.stand_ins import StandIns
 from fofe.corpus.store import Store, prepare
 from fofe.errors import FileError, TrainingError, check
 from fofe.files import remove_partials
@@ -22,7 +23,7 @@ from fofe.modelfile.layout import Layout
 from fofe.modelfile.stored import StoredModel
 from fofe.network.feedforward import Network
 from fofe.network.weights import export_weights
-from fofe.text.advice import advise_on_oov
+from fofe.text.advice import advise_on_oov, remedy_for_oov
 from fofe.text.reader import Text
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 from fofe.training.balance import measure_balance
@@ -130,13 +131,11 @@ class Run:
             saved.restore(self.training)
             log.info("resuming from step %s", f"{self.training.progress.step:,}")
 
-    def _rare_words(self) -> Any:
-        """Words seen once, if <unk> is too rare to be learned without their help."""
-        counts = self.store.counts[self.order]
-        once = counts == 1
-        once[: self.plan.init.layout.words if self.plan.init else END_ID + 1] = False
-        needed = self.store.tokenizer.kind != "subword" and counts[UNKNOWN_ID] < once.sum() / 4
-        return once if needed else None
+    def _rare_words(self) -> StandIns | None:
+        plan, tokenizer = self.plan, self.store.tokenizer
+        first = plan.init.layout.words if plan.init else END_ID + 1
+        unknown, listed = not tokenizer.subwords, bool(plan.listed) or tokenizer.is_imported
+        return StandIns.choose(self.store.counts[self.order], first, unknown, listed)
 
     def _batches(self) -> tuple[Batches, Batches]:
         keep = held = None
@@ -146,8 +145,8 @@ class Run:
                 held = lambda unit: unit // 16 % stride == 0  # noqa: E731
         elif held := hold_out(self.store, self.cache is not None):
             keep = lambda unit: ~held(unit)  # noqa: E731
-            if rare is not None:  # a held-out word that occurs once is one that training never sees
-                valid_ids = np.where(rare[self.ids], UNKNOWN_ID, self.ids)
+            if rare is not None:
+                valid_ids = rare.in_held_out(self.ids)
         else:
             log.info("too little text to hold any out; validating on the training text")
         valid = Batches(
@@ -298,14 +297,13 @@ def open_run(
         began = time.monotonic()
         known = plan.init.vocabulary if plan.init else ()
         with machine.together():
-            store = stack.enter_context(
-                prepare(text, plan.tokenizer, plan.reading, plan.vocab_size, known)
-            )
+            settings = plan.tokenizer, plan.reading, plan.vocab_size, known
+            store = stack.enter_context(prepare(text, *settings, listed=plan.listed))
             valid_store = None
             if valid is not None:
                 valid_store = stack.enter_context(_prepare_like(store, valid, plan, "validation"))
         log.info("prepared %s tokens in %.1f s", f"{len(store):,}", time.monotonic() - began)
-        remedy = "Raise --vocab-size, or use --tokenizer subword."
+        remedy = remedy_for_oov(plan.tokenizer, bool(plan.listed))
         advise_on_oov(int(store.counts[UNKNOWN_ID]), len(store), remedy)
         run = Run(plan, store, valid_store, output, machine)
         run.check_ranks_agree()

@@ -1,0 +1,50 @@
+"""Words seen once stand in now and then for those never seen, so that a model expects them.
+
+As Good and Turing found, the first tell how often the second will come, and in what places.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fofe.text.tokenizer import UNKNOWN_ID
+
+Ids = NDArray[np.int64]
+
+_ONE_IN = 4  # of the words seen once, in each epoch
+_LEAST_UNKNOWN = 4  # <unk> gets a turn for every so many of the listed words'
+
+
+class StandIns(NamedTuple):
+    rare: NDArray[np.bool_]  # by id
+    absent: Ids  # what they stand for, in turn
+    places: Ids  # by id: where among those each rare word begins
+
+    @classmethod
+    def choose(cls, counts: Ids, first: int, unknown: bool, listed: bool) -> "StandIns | None":
+        """Among the ids from `first` on. No word gets more turns than one seen once gives up.
+
+        Args:
+            unknown: whether they stand for <unk>, if that is too rare to be learned without them.
+            listed: whether they stand for the vocabulary's words that the text lacks.
+        """
+        new = np.arange(len(counts)) >= first
+        rare, absent = new & (counts == 1), np.flatnonzero(new & (counts == 0) & listed)
+        if unknown and counts[UNKNOWN_ID] < rare.sum() / _ONE_IN:
+            turns = max(rare.sum() - len(absent), -(-len(absent) // _LEAST_UNKNOWN))
+            absent = np.append(absent, np.full(turns, UNKNOWN_ID))
+        rare[np.flatnonzero(rare)[len(absent) :]] = False
+        # By id they are grouped in classes, and a short run reaches only the first of them.
+        absent = np.random.default_rng(0).permutation(absent)
+        return cls(rare, absent, np.cumsum(rare)) if rare.any() else None
+
+    def in_training(self, words: Ids, positions: Ids, epoch: int) -> None:
+        """Overwrites those of `words` whose turn it is."""
+        chosen = self.rare[words] & ((positions * 40503 >> 7) % _ONE_IN == epoch % _ONE_IN)
+        places = self.places[words[chosen]] + epoch // _ONE_IN * self.places[-1]
+        words[chosen] = self.absent[places % len(self.absent)]
+
+    def in_held_out(self, ids: Ids) -> Ids:
+        """A held-out word that occurs once is one that training never sees."""
+        return np.where(self.rare[ids], self.absent[self.places[ids] % len(self.absent)], ids)
