@@ -20,6 +20,7 @@ from fofe.scoring.state import ARPALoadComplain, Config, FullScoreReturn, LoadMe
 from fofe.text.reader import Reading
 
 if TYPE_CHECKING:
+    from fofe.adapters.replacing import replace_kenlm
     from fofe.codes.collisions import exceptional_alphas
     from fofe.ctc.compatible import build_ctcdecoder
     from fofe.ctc.decoder import CTCDecoder
@@ -48,6 +49,7 @@ _LAZY = {
     "tune_rescoring": "rescoring.rescore",
     "KneserNey": "ngram.kneser_ney",
     "Mixture": "scoring.mixture",
+    "replace_kenlm": "adapters.replacing",
     "TokenScorer": "scoring.fusion",
     "train": "training.api",
 }
@@ -80,6 +82,7 @@ __all__ = [
     "exceptional_alphas",
     "export",
     "forgetting_matrix",
+    "replace_kenlm",
     "rescore",
     "train",
     "tune_rescoring",

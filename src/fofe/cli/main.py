@@ -8,13 +8,14 @@ from typing import Any
 import click
 
 import fofe
-from fofe.cli import codes, corpus, models, paper, predict, rescore, score, train, transcribe
+from fofe.cli import codes, corpus, models, paper, predict, rescore, run, score, train, transcribe
 from fofe.errors import FofeError
 
 _JOBS = {
     "Make a model": (train.demo, train.train, models.export, models.info, train.ngram),
     "Score text": (score.evaluate, score.score, score.query, corpus.filter_corpus),
     "Improve a recogniser's output": (transcribe.transcribe, rescore.rescore),
+    "Stand in for KenLM": (run.run,),
     "Predict": (predict.suggest, predict.generate),
     "The paper": (codes.encode, codes.decode, codes.collisions, paper.data, paper.reproduce),
 }

@@ -10,9 +10,10 @@ from itertools import chain, dropwhile
 from pathlib import Path
 from typing import Any
 
-from fofe.errors import FileError, InputError, require
+from fofe.errors import FileError, InputError
 from fofe.files import StrPath
 from fofe.modelfile.container import unreadable
+from fofe.ngram.package import real_kenlm
 from fofe.text.decoding import split_lines
 from fofe.text.reader import Reading, read_blocks
 from fofe.text.sources import is_compressed, read_bytes
@@ -29,7 +30,7 @@ Rewriting = Callable[[Path], Iterator[bytes]]
 
 @cache
 def _model_class() -> Any:
-    class NGram(require("kenlm", "kenlm").Model):  # type: ignore[misc]
+    class NGram(real_kenlm().Model):  # type: ignore[misc]
         """Pickles as the file that the user named, since KenLM may have read a passing copy."""
 
         source: str
@@ -84,7 +85,7 @@ def _ways_to_read(path: Path) -> list[Rewriting | None]:
 
 
 def _load(path: Path, rewriting: Rewriting | None) -> Any:
-    kenlm = require("kenlm", "kenlm")
+    kenlm = real_kenlm()
     config = kenlm.Config()
     config.show_progress, config.arpa_complain = False, kenlm.ARPALoadComplain.NONE
     if rewriting is None:
@@ -108,7 +109,7 @@ def _load(path: Path, rewriting: Rewriting | None) -> Any:
 
 def open_ngram(path: StrPath) -> Any:
     """A `kenlm.Model`. What KenLM refuses as it is, it gets as a temporary plain copy."""
-    require("kenlm", "kenlm")
+    real_kenlm()
     if not os.path.exists(path) or os.path.isdir(path):
         raise unreadable(path, f"there is no such file. {_REMEDY}")
     for rewriting in _ways_to_read(Path(path)):
