@@ -11,6 +11,7 @@ import textwrap
 import numpy as np
 import pytest
 from conftest import command, finished
+from ctc.recordings import HEARD, LABELS, recording
 from hypothesis import given
 from hypothesis import strategies as st
 from own_tokenizers import content, library
@@ -129,10 +130,7 @@ def test_stock_pyctcdecode_without_the_real_package(path, arpa, tmp_path):
     pytest.importorskip("pyctcdecode")
     from fofe.adapters.pyctcdecode import build_decoder
 
-    labels = ["", " ", *"abcdefghijklmnopqrstuvwxyz"]
-    emissions = np.full((2 * len(LINE), len(labels)), -20.0, np.float32)
-    emissions[1::2, 0] = emissions[np.arange(0, len(emissions), 2), [*map(labels.index, LINE)]] = 0
-    emissions[2 * LINE.index("k"), [labels.index("g"), labels.index(" ")]] = 0.3
+    emissions = recording(LINE, HEARD)
     np.save(tmp_path / "heard.npy", emissions)
     source = """
         import json, multiprocessing, sys
@@ -158,10 +156,10 @@ def test_stock_pyctcdecode_without_the_real_package(path, arpa, tmp_path):
     """
     (tmp_path / "saved").mkdir()
     named = shutil.copy(path, tmp_path / "model.bin")
-    outcome = program(tmp_path, source, tmp_path, named, arpa, json.dumps(labels))
+    outcome = program(tmp_path, source, tmp_path, named, arpa, json.dumps(LABELS))
     found, *errors = outcome.ok.splitlines()
     texts, beams = json.loads(found)
-    adapter = build_decoder(labels, path, unk_score_offset=-10.0).decode_beams(emissions)
+    adapter = build_decoder(LABELS, path, unk_score_offset=-10.0).decode_beams(emissions)
     assert texts == [LINE, LINE]
     assert beams == [[beam[0], pytest.approx(beam[-1], abs=1e-4)] for beam in adapter]
     assert len(errors) == 2 and all("pip install '.[kenlm]'" in error for error in errors)

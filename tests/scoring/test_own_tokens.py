@@ -2,9 +2,9 @@
 
 import pickle
 
-import numpy as np
 import pytest
 from conftest import SMALL
+from ctc.recordings import HEARD, LABELS, recording
 from own_tokenizers import content, library
 
 import fofe
@@ -46,14 +46,11 @@ def test_suggestions_and_samples_are_plain_text(name, with_own, run):
 
 @pytest.mark.parametrize("name", OWN)
 def test_the_decoder_scores_the_tokenizers_own_tokens(name, with_own):
-    labels = ["", " ", *"abcdefghijklmnopqrstuvwxyz"]
-    emissions = np.full((2 * len(LINE), len(labels)), -20.0, np.float32)
-    emissions[1::2, 0] = emissions[np.arange(0, len(emissions), 2), [*map(labels.index, LINE)]] = 0
-    emissions[2 * LINE.index("k"), labels.index("g")] = 0.3
-    assert fofe.CTCDecoder(labels, None).decode(emissions) == LINE.replace("k", "g")
+    emissions = recording(LINE, HEARD)
+    assert fofe.CTCDecoder(LABELS, None).decode(emissions) == HEARD
     for engine in None, "numpy":
         model = fofe.Model(with_own(name), engine=engine)
-        decoder = fofe.CTCDecoder(labels, model)
+        decoder = fofe.CTCDecoder(LABELS, model)
         assert decoder.decode_batch([emissions] * 3, threads=2) == [LINE] * 3
         assert decoder.decode_beams(emissions)[0].log10_prob == pytest.approx(model.score(LINE))
 
