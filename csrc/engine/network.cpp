@@ -2,7 +2,8 @@
 
 #include <charconv>
 #include <cstring>
-#include <memory>
+
+#include "../per_thread.h"
 
 namespace fofe {
 namespace {
@@ -89,9 +90,7 @@ void Network::start() {
 }
 
 Network::Scratch& Network::scratch() const {
-  thread_local std::unique_ptr<Scratch> owner;
-  thread_local Scratch* made = nullptr;  // which, having no destructor, is quicker to reach
-  Scratch& s = *(made ? made : made = (owner = std::make_unique<Scratch>()).get());
+  Scratch& s = per_thread<Scratch>();
   if (s.rows.size() < block_ * (widest_ + kRowTrailer) || s.sums.size() < block_ * widest_) {
     grow(s.hidden, block_ * widest_);
     grow(s.sums, block_ * widest_);

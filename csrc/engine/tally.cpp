@@ -1,24 +1,26 @@
 #include "tally.h"
 
+#include "../per_thread.h"
+
 namespace fofe {
 namespace {
 
-constexpr size_t kAtOnce = 480;  // tokens
+constexpr size_t kTokensAtOnce = 480;
 
 // Unless `finish`, the state is left unusable.
 void add_line(const Model& model, std::string_view tokens, const TallyOptions& options, bool finish,
               uint8_t* state, Tally& sum) {
   const Vocabulary& vocabulary = model.vocabulary();
-  Vocabulary::Key keys[kAtOnce];
-  WordId ids[kAtOnce + 1], last = kStart;
-  float log10_probs[kAtOnce + 1];
+  Vocabulary::Key keys[kTokensAtOnce];
+  WordId ids[kTokensAtOnce + 1], last = kStart;
+  float log10_probs[kTokensAtOnce + 1];
   Words words(tokens);
   std::string_view word = words.next();
   if (!options.bos && word != "<s>") model.network().write_empty_state(state);
   bool has_words = false;
   do {
     size_t read = 0, count = 0;
-    for (; !word.empty() && read < kAtOnce; word = words.next())
+    for (; !word.empty() && read < kTokensAtOnce; word = words.next())
       keys[read++] = vocabulary.key_of(word, words.end());
     for (size_t i = 0; i < read; ++i) {
       const WordId id = vocabulary.find(keys[i]);
@@ -57,8 +59,7 @@ bool tally(const Model& model, const std::string_view* lines, size_t count,
     Buffer<uint8_t> state;
     std::string tokens;
   };
-  thread_local const auto owner = std::make_unique<Scratch>();
-  Scratch& s = *owner;
+  Scratch& s = per_thread<Scratch>();
   const Network& network = model.network();
   grow(s.state, network.state_bytes());
   const auto restart = [&] {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include "../per_thread.h"
 #include "utf8.h"
 
 namespace fofe {
@@ -36,7 +37,6 @@ bool each_field(std::string_view message, Visit visit) {
 
 constexpr uint64_t kMix = 0x9e3779b97f4a7c15;
 constexpr size_t kRemembered = 1 << 15;
-constexpr char32_t kSpaceSign = U'▁';
 
 // The numbers of sentencepiece_model.proto.
 enum Model { kPieces = 1, kTrainer = 2, kNormalizer = 3 };
@@ -145,7 +145,7 @@ uint64_t Subwords::append_merged(std::u32string_view word, std::string& out) con
     std::vector<Symbol> symbols;
     std::vector<Offer> offers;
   };
-  thread_local Scratch scratch;
+  Scratch& scratch = per_thread<Scratch>();
   std::vector<Symbol>& symbols = scratch.symbols;
   std::vector<Offer>& offers = scratch.offers;
   const uint32_t size = uint32_t(word.size() + 1);

@@ -9,6 +9,8 @@
 
 namespace fofe {
 
+constexpr char32_t kSpaceSign = U'▁';
+
 // Threads may share one.
 class Subwords {
  public:

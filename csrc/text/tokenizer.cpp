@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <utility>
 
+#include "../per_thread.h"
 #include "segments.h"
 
 namespace fofe {
 namespace {
 
 constexpr size_t kLongestLine = 1 << 18;  // characters; Python cuts a longer one, to bound memory
-constexpr char32_t kSpaceSign = U'▁';
 
 bool is_invisible(char32_t code) {
   return code == 0xad || code == 0x61c || code == 0x200e || code == 0x200f ||
@@ -137,8 +137,7 @@ bool Tokenizer::split(std::string_view text, std::string& tokens) const {
   struct Scratch {
     std::u32string normal, joined;
   };
-  thread_local Scratch scratch;
-  auto& [normal, joined] = scratch;
+  auto& [normal, joined] = per_thread<Scratch>();
   if (!can_split() || !normalize(text, normal)) return false;
   if (whole_words()) {
     tokens.resize(5 * normal.size());
