@@ -16,6 +16,9 @@
 #endif
 
 namespace fofe {
+namespace {
+constexpr char kNoFile[] = "it is empty, or not a file";
+}  // namespace
 
 File::File(Contents contents)
     : copy_(contents.bytes.begin(), contents.bytes.end()),
@@ -25,10 +28,18 @@ File::File(Contents contents)
 #ifdef _WIN32
 
 File::File(const std::string& path) {
-  std::ifstream stream(std::filesystem::u8path(path), std::ios::binary | std::ios::ate);
-  if (stream) copy_.resize(size_t(stream.tellg()));
-  if (!stream.seekg(0).read(reinterpret_cast<char*>(copy_.data()), copy_.size()))
-    throw std::invalid_argument(std::strerror(errno));
+  namespace fs = std::filesystem;
+  try {
+    const fs::path name = fs::u8path(path);
+    if (!fs::exists(name)) throw std::invalid_argument(std::strerror(ENOENT));
+    if (!fs::is_regular_file(name) || !fs::file_size(name)) throw std::invalid_argument(kNoFile);
+    copy_.resize(size_t(fs::file_size(name)));
+    std::ifstream stream(name, std::ios::binary);
+    if (!stream.read(reinterpret_cast<char*>(copy_.data()), copy_.size()))
+      throw std::invalid_argument(std::strerror(errno ? errno : EIO));
+  } catch (const std::system_error& error) {  // a name that is not UTF-8, for one
+    throw std::invalid_argument(error.code().message());
+  }
   data_ = copy_.data();
   size_ = copy_.size();
 }
@@ -46,7 +57,7 @@ File::File(const std::string& path) {
   if (descriptor_ < 0 || fstat(descriptor_, &status)) {
     problem = std::strerror(errno);
   } else if (!S_ISREG(status.st_mode) || !status.st_size) {
-    problem = "it is empty, or not a file";
+    problem = kNoFile;
   } else {
     size_ = size_t(status.st_size);
     void* memory = mmap(nullptr, size_, PROT_READ, MAP_PRIVATE, descriptor_, 0);
