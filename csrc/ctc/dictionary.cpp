@@ -2,6 +2,18 @@
 
 namespace fofe::ctc {
 
+double read_word(const Model& model, std::string_view word, bool opens_sentence,
+                 std::vector<WordId>& ids) {
+  std::string tokens;
+  if (!model.word_tokens(word, opens_sentence, tokens)) tokens = "<unk>";
+  model.look_up(tokens, ids);
+  double spelling = 0;
+  Words words(tokens);
+  for (std::string_view token; !(token = words.next()).empty();)
+    if (model.vocabulary().find(token) == kUnknown) spelling += model.spelling().cost(token);
+  return spelling;
+}
+
 Trie::Trie(std::vector<Entry> entries) : entries_(std::move(entries)) {
   std::stable_sort(entries_.begin(), entries_.end(),
                    [](const Entry& a, const Entry& b) { return a.symbols < b.symbols; });

@@ -38,6 +38,11 @@ struct Entry {
   uint32_t hot;     // its number among the hotwords, from 1
 };
 
+// Appends the ids that a word adds to a sentence, and returns the cost of spelling the unknown
+// ones.
+double read_word(const Model& model, std::string_view word, bool opens_sentence,
+                 std::vector<WordId>& ids);
+
 class Trie {
  public:
   static constexpr uint32_t kNowhere = ~0u;

@@ -36,13 +36,8 @@ void Search::add_ending(const Beam& beam, const Entry* entry) {
     guess = model->network().unigram()[kUnknown] / kLn10;
   } else if (model && !spells_) {
     std::vector<WordId>& ids = split_words_.emplace_back();
-    std::string tokens;
-    const std::string text = trail_.model_text(beam.step);
-    if (!model->word_tokens(text, past.history == histories_->start(), tokens)) tokens = "<unk>";
-    model->look_up(tokens, ids);
-    Words words(tokens);
-    for (std::string_view token; !(token = words.next()).empty();)
-      if (model->vocabulary().find(token) == kUnknown) spelling += model->spelling().cost(token);
+    const bool opens_sentence = past.history == histories_->start();
+    spelling = read_word(*model, trail_.model_text(beam.step), opens_sentence, ids);
     ending.token = ids.data(), ending.end = ending.token + ids.size();
     guess = -beam.spelled;
   }

@@ -2,8 +2,15 @@
 
 namespace fofe::ctc {
 namespace {
-constexpr size_t kLeastLimit = 4096;
+constexpr size_t kLeastSteps = 4096;
 }  // namespace
+
+std::string Transcript::word_text(size_t index) const {
+  const size_t start = words[index].offset;
+  size_t end = index + 1 < words.size() ? words[index + 1].offset : text.size();
+  end -= end > start && text[end - 1] == ' ';
+  return text.substr(start, end - start);
+}
 
 void Trail::write(const Step& step, Transcript& to) const {
   if (step.spaced && !to.text.empty()) to.text += ' ';
@@ -61,7 +68,7 @@ void Trail::keep_only(const std::vector<uint32_t*>& tips) {
   steps_.resize(kept);
   for (uint32_t* tip : tips)
     if (*tip != kNone) *tip = moved[*tip];
-  limit_ = std::max<size_t>(2 * kept, kLeastLimit);
+  limit_ = std::max<size_t>(2 * kept, kLeastSteps);
 }
 
 }  // namespace fofe::ctc

@@ -19,10 +19,14 @@ struct Step {
 
 struct Transcript {
   struct Word {
+    double confidence() const { return std::exp(peaks / labels); }
+
     size_t offset;  // in the text
     uint32_t start, end, labels;
     double peaks;  // summed
   };
+
+  std::string word_text(size_t index) const;
 
   std::string text;
   std::vector<Word> words;

@@ -5,8 +5,6 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include <cmath>
-
 #include "../ctc/search.h"
 #include "../engine/threads.h"
 #include "engine.h"
@@ -86,11 +84,8 @@ nb::list as_list(const std::vector<Result>& results) {
     nb::list words;
     for (size_t i = 0; i < transcript.words.size(); ++i) {
       const Transcript::Word& word = transcript.words[i];
-      size_t end =
-          i + 1 < transcript.words.size() ? transcript.words[i + 1].offset : transcript.text.size();
-      end -= end > word.offset && transcript.text[end - 1] == ' ';
-      words.append(nb::make_tuple(transcript.text.substr(word.offset, end - word.offset),
-                                  word.start, word.end, std::exp(word.peaks / word.labels)));
+      words.append(
+          nb::make_tuple(transcript.word_text(i), word.start, word.end, word.confidence()));
     }
     beams.append(nb::make_tuple(transcript.text, score, acoustic, log10_prob, words));
   }

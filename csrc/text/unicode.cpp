@@ -22,14 +22,6 @@ int combining_class(char32_t code) {
   return entry.code == code ? int(entry.value) : 0;
 }
 
-// Hangul syllables are left whole, since they would only be joined again.
-void decompose(char32_t code, std::u32string& into) {
-  const Decomposition& entry = floor_entry(kDecompositions, code);
-  if (entry.code != code) return into.push_back(code);
-  decompose(entry.first, into);
-  if (entry.second) decompose(entry.second, into);
-}
-
 // 0 if there is none.
 char32_t composite(char32_t first, char32_t second) {
   if (first - kLeads < kLeadCount && second - kVowels < kVowelCount)
@@ -118,6 +110,14 @@ void lower(std::u32string& text) {
   text.resize(from + dotted);
   for (size_t to = text.size(); to != from;)
     if ((text[--to] = text[--from]) == U'İ') text[to] = 0x307, text[--to] = 'i';
+}
+
+// Hangul syllables are left whole, since they would only be joined again.
+void decompose(char32_t code, std::u32string& into) {
+  const Decomposition& entry = floor_entry(kDecompositions, code);
+  if (entry.code != code) return into.push_back(code);
+  decompose(entry.first, into);
+  if (entry.second) decompose(entry.second, into);
 }
 
 void compose(std::u32string& text) {

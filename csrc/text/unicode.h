@@ -31,6 +31,7 @@ inline uint32_t flags(char32_t code) {
 }
 
 void lower(std::u32string& text);
+void decompose(char32_t code, std::u32string& into);
 void compose(std::u32string& text);
 
 }  // namespace fofe::unicode
