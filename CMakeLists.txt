@@ -1,5 +1,25 @@
 cmake_minimum_required(VERSION 3.18...3.31)
-project(fofe LANGUAGES NONE)
+file(STRINGS src/fofe/__init__.py version REGEX "^__version__")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version}")
+project(fofe VERSION ${version} LANGUAGES NONE)
+
+# pip builds the Python extension. Anyone else gets the C library, which needs no Python.
+if(NOT SKBUILD OR NOT CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+  if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "The kind of build")
+    option(BUILD_SHARED_LIBS "Build a shared library" ON)
+  endif()
+  enable_language(C CXX)
+  if(MSVC OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    message(FATAL_ERROR "fofe needs GCC or Clang. On Windows, use MinGW-w64.")
+  endif()
+  add_subdirectory(csrc)
+  add_subdirectory(csrc/capi)
+  if(FOFE_TESTS)
+    add_subdirectory(tests/native)
+  endif()
+  return()
+endif()
 
 # Without a compiler the install goes on, and the package scores with NumPy.
 macro(skip_extension reason)
@@ -31,4 +51,17 @@ file(GLOB door CONFIGURE_DEPENDS csrc/python/*.cpp)
 nanobind_add_module(_native NOMINSIZE ${door})
 target_link_libraries(_native PRIVATE fofe_engine)
 
+# nanobind offers its source as one file, which compiles in a third of the time.
+if(TARGET nanobind-static AND EXISTS ${NB_DIR}/src/nb_combined.cpp)
+  set_property(TARGET nanobind-static PROPERTY SOURCES ${NB_DIR}/src/nb_combined.cpp)
+endif()
+# This file has names in common with state.cpp.
+set_source_files_properties(csrc/python/word_calls.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
 install(TARGETS _native LIBRARY DESTINATION fofe)
+
+if(FOFE_TESTS)  # on the same objects as the extension
+  enable_language(C)
+  add_subdirectory(csrc/capi EXCLUDE_FROM_ALL)
+  add_subdirectory(tests/native)
+endif()

@@ -1,14 +1,16 @@
 #!/usr/bin/env bash
-# Fuzzes what build_sanitized.sh built: sanitize.sh [SEED [PYTHON_ROUNDS [NATIVE_ROUNDS]]]
+# Tests and fuzzes what build_sanitized.sh built: sanitize.sh [SEED [PYTHON_ROUNDS [NATIVE_ROUNDS]]]
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 python=${PYTHON:-.venv/bin/python}
 seed=${1:-0} rounds=${3:-1500}
+programs=build/sanitize/tests/native
 
-build/sanitize/fuzz "$seed" "$rounds" tests/formats/v2*-compact.fofe
+$programs/c_calls tests/formats build/sanitize
+$programs/fuzz "$seed" "$rounds" tests/formats/v2*-compact.fofe
 # Those are too narrow to reach most of the kernels. Wider ones are slow, so they get fewer rounds.
 "$python" tests/synthetic.py build/sanitize
-build/sanitize/fuzz "$seed" $((rounds / 10)) build/sanitize/*.fofe
+$programs/fuzz "$seed" $((rounds / 10)) build/sanitize/*.fofe
 # Python itself is not instrumented, so the runtimes must come first; it leaks by design.
 LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)" \
   ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/sanitized \

@@ -1,0 +1,161 @@
+/* fofe from C and C++. docs/c.md says how to build and link it.
+ *
+ *   fofe_model* model = fofe_open("model.fofe");
+ *   double sentence;
+ *   if (!model || fofe_score(model, "the market fell", 0, &sentence) < 0) {
+ *     fprintf(stderr, "%s\n", fofe_error());
+ *     exit(1);
+ *   }
+ *   printf("%f\n", sentence);
+ *
+ *   // Word by word, on a state that you own.
+ *   size_t size = fofe_state_size(model);
+ *   void* state = malloc(size);
+ *   float word;
+ *   fofe_begin(model, state, size, 0);
+ *   fofe_step(model, state, fofe_index(model, "the"), state, &word);
+ *   printf("%f\n", word);
+ *   fofe_step(model, state, FOFE_END, NULL, &word);
+ *   printf("%f\n", word);
+ *
+ *   free(state);
+ *   fofe_close(model);
+ *
+ * A model's scores are log10. Text and paths are UTF-8, and end with a NUL. A call that fails
+ * returns NULL or -1, writes no result, and leaves its reason for fofe_error. Any number of threads
+ * may share a model or a decoder. Handles may be closed in any order, and closing NULL is harmless.
+ */
+#ifndef FOFE_H
+#define FOFE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Why this thread's latest failed call failed. Its next failure overwrites the text. */
+const char* fofe_error(void);
+
+/* ---- Models and words ---- */
+
+typedef struct fofe_model fofe_model;
+
+/* A token's place in the vocabulary, as in Python's `model.vocabulary`. <s> has none. */
+typedef int32_t fofe_id;
+enum { FOFE_UNKNOWN = 0, FOFE_END = 1 }; /* <unk> and </s> */
+
+/* Flags, to be joined with |. Each call names those that it takes, and refuses any other. */
+enum {
+  FOFE_NO_BOS = 1,  /* no <s> comes first */
+  FOFE_NO_EOS = 2,  /* no </s> comes last */
+  FOFE_READY = 4,   /* the text is the model's own tokens, with spaces between */
+  FOFE_SPELLING = 8 /* an unknown word costs its letters, as well as <unk> */
+};
+
+/* Opens a compact file, which `fofe export` makes from any other. */
+fofe_model* fofe_open(const char* path);
+void fofe_close(fofe_model* model);
+
+/* 1 if this library can run the model's tokeniser; 0 if text must come with FOFE_READY. */
+int fofe_splits_text(const fofe_model* model);
+
+/* The number of ids. */
+int32_t fofe_vocabulary_size(const fofe_model* model);
+
+/* The id of one token, exactly as it is spelled; FOFE_UNKNOWN if the model lacks it. */
+fofe_id fofe_index(const fofe_model* model, const char* token);
+
+/* The spelling of an id. It lasts until the model is closed. */
+const char* fofe_token(const fofe_model* model, fofe_id id);
+
+/* Splits text as training did, and adds no </s>. Returns the number of ids, and writes as many as
+ * there is `room` for. Flags: FOFE_READY, and FOFE_NO_BOS for text that goes on with a sentence. */
+ptrdiff_t fofe_tokenize(const fofe_model* model, const char* text, unsigned flags, fofe_id* ids,
+                        size_t room);
+
+/* Scores one sentence, and returns 0. It takes every flag. */
+int fofe_score(const fofe_model* model, const char* sentence, unsigned flags, double* log10_prob);
+
+/* ---- States ----
+ *
+ * A state is fofe_state_size bytes of your own, aligned as malloc aligns them; at a multiple of 64
+ * it is a little faster. It holds no pointer, so memcpy copies it and memcmp compares it. Every
+ * state that a call reads or overwrites must come from fofe_begin, or be a copy of one that did:
+ * that is how a state of another model, and so of another size, is caught. These calls return 0.
+ */
+
+/* A multiple of 64, so states can lie end to end. 0 if the model is NULL. */
+size_t fofe_state_size(const fofe_model* model);
+
+/* Makes a state of `size` bytes of memory: the one after <s>, or with FOFE_NO_BOS, no context. */
+int fofe_begin(const fofe_model* model, void* state, size_t size, unsigned flags);
+
+/* Scores a token after `from`, and writes the next state over `to`, which may be `from`. Either
+ * result may be NULL. A score alone is cheap, so a search should make only the states it keeps. */
+int fofe_step(const fofe_model* model, const void* from, fofe_id id, void* to, float* log10_prob);
+
+/* `count` steps together, which is faster than one by one. Either array of results may be NULL.
+ * Steps may share a `from`, but no step's `to` may be another's `from` or `to`. */
+int fofe_step_many(const fofe_model* model, size_t count, const void* const* from,
+                   const fofe_id* ids, void* const* to, float* log10_probs);
+
+/* The score of every id after a state. `room` must be at least fofe_vocabulary_size. */
+int fofe_next_scores(const fofe_model* model, const void* state, float* log10_probs, size_t room);
+
+/* ---- CTC decoding ---- */
+
+typedef struct fofe_decoder fofe_decoder;
+typedef struct fofe_stream fofe_stream; /* one utterance, for one thread at a time */
+
+typedef struct {
+  const char* word;
+  const char* spelling; /* its labels, with spaces between; NULL if they are its own letters */
+} fofe_entry;
+
+typedef struct {
+  const char* text;
+  size_t start, end; /* frames; `end` is exclusive */
+  double confidence;
+} fofe_word;
+
+/* As Python's `Beam`. Only the library makes one, so a later release may add to its end. */
+typedef struct {
+  const char* text;
+  double score, acoustic_score; /* natural logs */
+  double log10_prob;
+  const fofe_word* words;
+  size_t word_count;
+} fofe_beam;
+
+/* `labels` names each column of the emissions, and `blank` is an index. Words are parted by the
+ * label " ", "|" or "<space>", or by pieces marked with U+2581 or "##". With a lexicon, only its
+ * words are written; with NULL and 0, any word is. All the strings are copied. */
+fofe_decoder* fofe_decoder_open(const fofe_model* model, const char* const* labels,
+                                size_t label_count, size_t blank, const fofe_entry* lexicon,
+                                size_t entry_count);
+void fofe_decoder_close(fofe_decoder* decoder);
+
+/* Changes a setting for the streams that are opened later, and returns 0. The names and defaults
+ * are Python's: lm_weight, word_bonus, spelling_weight, unknown_penalty, beam_width,
+ * beam_threshold and label_threshold. */
+int fofe_decoder_set(fofe_decoder* decoder, const char* name, double value);
+
+fofe_stream* fofe_stream_open(const fofe_decoder* decoder);
+void fofe_stream_close(fofe_stream* stream);
+
+/* Takes an utterance, or its next chunk: `frames` rows of `label_count` logits, log probabilities
+ * or probabilities. Returns the text so far, which lasts until the stream's next call. If it
+ * refuses a chunk, it takes none of it. */
+const char* fofe_stream_feed(fofe_stream* stream, const float* emissions, size_t frames,
+                             size_t label_count);
+
+/* Ends the utterance, and returns its best text, which lasts until the stream is closed. */
+const fofe_beam* fofe_stream_finish(fofe_stream* stream);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
