@@ -1,6 +1,8 @@
 """The errors that a user can mend. Each message names the cause and the remedy."""
 
 import importlib
+import sys
+from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
@@ -25,14 +27,23 @@ class TrainingError(FofeError, RuntimeError):
     """Training stopped before its end."""
 
 
+def _how_to_install(extra: str) -> str:
+    """A wheel or a git URL leaves no checkout. The pip that holds fofe fetches only the extra."""
+    from importlib import metadata
+
+    with suppress(metadata.PackageNotFoundError):
+        if "dir_info" not in (metadata.distribution("fofe").read_text("direct_url.json") or ""):
+            return f"Run: {sys.executable} -m pip install 'fofe[{extra}]'"
+    return f"In the fofe checkout, run: pip install '.[{extra}]'"
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"this needs the '{extra}' extra ({error}). "
-            f"In the fofe checkout, run: pip install '.[{extra}]'"
+            f"this needs the '{extra}' extra ({error}). {_how_to_install(extra)}"
         ) from None
 
 
