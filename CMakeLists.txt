@@ -51,7 +51,7 @@ file(GLOB door CONFIGURE_DEPENDS csrc/python/*.cpp)
 nanobind_add_module(_native NOMINSIZE ${door})
 target_link_libraries(_native PRIVATE fofe_engine)
 
-# nanobind offers its source as one file, which compiles in a third of the time.
+# nanobind offers its source as one file, which compiles sooner.
 if(TARGET nanobind-static AND EXISTS ${NB_DIR}/src/nb_combined.cpp)
   set_property(TARGET nanobind-static PROPERTY SOURCES ${NB_DIR}/src/nb_combined.cpp)
 endif()

@@ -23,18 +23,19 @@ def built(package: Path, folder: str) -> Path:
 
 
 def compare(example: Path, path: Path, lines: list[str], rounds: int) -> list[str]:
-    """Both count processor time, with the model open and the lines in memory."""
-    model, text = fofe.Model(path), "".join(f"{line}\n" for line in lines).encode()
+    """Both count processor time, with the model just opened and the lines in memory."""
+    text = "".join(f"{line}\n" for line in lines).encode()
     ours, theirs = [], []
     for _ in range(rounds):
         printed = subprocess.run([example, path], input=text, capture_output=True, check=True)
         ours.append(float(printed.stderr.split()[-2]))
+        model, lines = fofe.Model(path), text.decode().splitlines()
         began = time.process_time()
         scores = model.score_batch(lines, threads=1)
         theirs.append(time.process_time() - began)
         if printed.stdout.decode().split() != [f"{score:.6f}" for score in scores]:
             sys.exit(f"the scores differ on {path}")
-    tokens = sum(len(model.tokenize(line)) + 1 for line in lines)
+    tokens = len(lines) + sum(map(len, map(fofe.Model(path).tokenize, lines)))
     ratios = [python / c for c, python in zip(ours, theirs, strict=True)]
     speeds = [f"{tokens / median(seconds):,.0f}" for seconds in (ours, theirs)]
     return [path.name, *speeds, f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"]
