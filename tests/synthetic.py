@@ -8,6 +8,7 @@ import numpy as np
 
 from fofe.modelfile.architecture import Architecture
 from fofe.modelfile.layout import Layout
+from fofe.modelfile.ngrams import MASKS, longest_keys
 from fofe.modelfile.stored import StoredModel
 from fofe.text.tokenizer import END, UNKNOWN, Tokenizer
 
@@ -15,10 +16,13 @@ from fofe.text.tokenizer import END, UNKNOWN, Tokenizer
 SHAPES = {
     "tiny": {"embedding": 48, "hidden": (96,)},
     "small": {"embedding": 80, "hidden": (128,)},
+    "large tiny": {"embedding": 32, "hidden": (64,), "group_size": 16, "ngram_rows": 900},
+    "large small": {"embedding": 64, "hidden": (128,), "group_size": 16, "ngram_rows": 900},
+    "wide with rows": {"embedding": 144, "hidden": (23,), "group_size": 16, "ngram_rows": 9},
     "crossed": {"embedding": 80, "hidden": (96,)},
     "padded to tiny": {"embedding": 47, "hidden": (95,)},
     "padded to small": {"embedding": 65, "hidden": (113,)},
-    "below tiny": {"embedding": 32, "hidden": (80,)},
+    "below tiny": {"embedding": 16, "hidden": (80,)},
     "between": {"embedding": 49, "hidden": (97,)},
     "above small": {"embedding": 81, "hidden": (129,)},
     "two spans": {"embedding": 128, "hidden": (64,)},
@@ -29,18 +33,29 @@ SHAPES = {
 }
 
 
+def first_keys(words, rows):
+    """Of the n-grams that come first in `words`."""
+    chains = (key & mask for key in longest_keys(words).tolist() for mask in MASKS)
+    return np.array(list(dict.fromkeys(chains))[:rows], np.int64)
+
+
 def synthetic(words=400, tokenizer=None, **sizes):
     """Its words are w2, w3 and so on, by id."""
     usual = {"embedding": 16, "hidden": (16,), "forgetting_factors": (0, 0.5, 0.9), "gated": True}
+    net = Architecture(**usual | sizes)
+    some_text = [int(word[1:]) for word in random_lines([400], words)[0].split()]
+    keys = (
+        {"ngrams.keys": first_keys(np.array(some_text), net.ngram_rows)} if net.ngram_rows else {}
+    )
     model = StoredModel(
-        Architecture(**usual | sizes),
-        Layout.plan(words, 100, 48),
+        net,
+        Layout.plan(words, 100, 16 if net.group_size else 48, net.group_size),
         [UNKNOWN, END, *(f"w{index}" for index in range(2, words))],
         tokenizer or Tokenizer(),
-        {"cache.decay": np.ones(32)},
+        {"cache.decay": np.ones(32)} | keys,
         {},
     )
-    draws, arrays = np.random.default_rng(0), {}
+    draws, arrays = np.random.default_rng(0), dict(keys)
     for name, shape in model.shapes().items():
         if name.endswith(".weight"):
             arrays[name] = draws.normal(0, shape[1] ** -0.5, shape).astype(np.float16)

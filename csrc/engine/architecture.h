@@ -10,6 +10,7 @@ namespace fofe {
 
 constexpr size_t kMaxVocabulary = 2000000, kMaxWidth = 8192, kMaxFirstLayer = 1 << 19;
 constexpr size_t kMaxLayers = 16, kMaxFactors = 16, kMaxOrder = 16, kMaxCache = 1 << 16;
+constexpr size_t kMaxNgramRows = 50000000;
 
 constexpr size_t padded(size_t width) { return round_up(width, kPanel); }
 
@@ -31,7 +32,11 @@ struct Architecture {
     words = layout["words"].count(2, kMaxVocabulary);
     head_words = layout["head_words"].count(1, words);
     class_size = layout["class_size"].count(kPanel, kMaxWidth);
-    require(class_size % kPanel == 0, "the class size is not a whole number of panels");
+    group_size = layout.has("group_size") ? layout["group_size"].count(0, kMaxWidth) : 0;
+    require(class_size % kPanel == 0 && group_size % kPanel == 0,
+            "the size of a class or a group is not a whole number of panels");
+    ngram_rows = file.has("ngrams.keys") ? file.length("ngrams.keys") : 0;
+    require(ngram_rows <= kMaxNgramRows, "it has too many n-grams");
     cache_length = document ? file.length("cache.decay") : 0;
     require(!document || (cache_length && cache_length <= kMaxCache),
             "the cache's length is out of range");
@@ -39,11 +44,13 @@ struct Architecture {
 
   size_t halves() const { return gated ? 2 : 1; }
   size_t classes() const { return (words - head_words + class_size - 1) / class_size; }
+  size_t groups() const { return group_size ? (classes() + group_size - 1) / group_size : 0; }
   size_t output_width() const { return as_in_paper ? hidden.back() : embedding; }
   // Only a gate, or the projection, makes a value negative.
   Range output_range() const { return as_in_paper && !gated ? Range::kUnsigned : Range::kSigned; }
 
-  size_t embedding, factors, order, words, head_words, class_size, cache_length;
+  size_t embedding, factors, order, words, head_words, class_size, group_size, ngram_rows,
+      cache_length;
   std::vector<size_t> hidden;
   bool gated, hidden_codes, as_in_paper, residual;
   bool document;  // whether context outlives </s>

@@ -8,7 +8,7 @@
 namespace fofe {
 namespace {
 
-constexpr size_t kFormatVersion = 2, kLongestHeader = 1 << 24;
+constexpr size_t kFirstCompactVersion = 2, kFormatVersion = 3, kLongestHeader = 1 << 24;
 
 // zlib's CRC-32, sixteen bytes at a time.
 uint32_t crc32(const uint8_t* bytes, size_t size) {
@@ -45,7 +45,7 @@ Container::Container(const File& file) {
   header_ = Json::parse(header_text());
   const size_t version = header_["format_version"].count(1, ~size_t(0));
   require(version <= kFormatVersion, "its format is newer than this fofe reads. Upgrade fofe");
-  require(version == kFormatVersion && tensors_.has("tail.weight"),
+  require(version >= kFirstCompactVersion && tensors_.has("tail.weight"),
           "it is not a compact file of this version. Make one with `fofe export`");
   data_ = file.data() + 8 + header_bytes;
   size_ = file.size() - 8 - size_t(header_bytes);
@@ -77,11 +77,19 @@ size_t Container::length(const std::string& name) const {
 
 std::string_view Container::bytes(const std::string& name) const {
   const size_t size = length(name);
-  return {reinterpret_cast<const char*>(array(name, "U8", 1, {size})), size};
+  return {reinterpret_cast<const char*>(uint8(name, {size})), size};
 }
 
 const int8_t* Container::int8(const std::string& name, Shape shape) const {
   return reinterpret_cast<const int8_t*>(array(name, "I8", 1, shape));
+}
+
+const uint8_t* Container::uint8(const std::string& name, Shape shape) const {
+  return array(name, "U8", 1, shape);
+}
+
+const int64_t* Container::int64(const std::string& name, size_t count) const {
+  return reinterpret_cast<const int64_t*>(array(name, "I64", sizeof(int64_t), {count}));
 }
 
 const float* Container::floats(const std::string& name, size_t count, float least,

@@ -30,6 +30,8 @@ class Container {
   size_t length(const std::string& name) const;  // of an array with one axis
   std::string_view bytes(const std::string& name) const;
   const int8_t* int8(const std::string& name, Shape shape) const;
+  const uint8_t* uint8(const std::string& name, Shape shape) const;
+  const int64_t* int64(const std::string& name, size_t count) const;
   // All lie in [least, most].
   const float* floats(const std::string& name, size_t count, float least = -kLargest,
                       float most = kLargest) const;

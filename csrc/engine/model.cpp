@@ -7,7 +7,7 @@ namespace {
 
 // Raise it when the same file would give other tables, or processes of two releases would share
 // them.
-constexpr char kTablesVersion[] = "fofe tables 1 ";
+constexpr char kTablesVersion[] = "fofe tables 2 ";
 
 Tokenizer::Settings tokenizer_settings(const Container& file, bool lowercase) {
   const Json& stored = file.header()["tokenizer"];

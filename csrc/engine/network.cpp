@@ -25,6 +25,7 @@ struct Network::Scratch {
   Token tokens[kMaxBlock];
   WordId ids[kMaxBlock * kMaxOrder];
   const uint8_t* words[kMaxBlock * kMaxOrder];
+  NgramRows::Key keys[kMaxBlock];
   float normalizers[kMaxBlock], gates[kMaxBlock];
 };
 
@@ -35,6 +36,7 @@ Network::Network(const Container& file, Tables& tables, const Kernels& kernels)
       layout_(net_, factors_),
       output_(file, net_, layout_, tables, kernels),
       folded_(file, net_, factors_, output_, tables, kernels) {
+  if (net_.ngram_rows) ngrams_.emplace(file, net_, tables);
   const size_t halves = net_.halves(), first = net_.hidden[0];
   const float* bias = file.floats("layers.0.bias", halves * first);
   first_bias_.resize(halves * padded(first));
@@ -78,6 +80,7 @@ Network::Network(const Container& file, Tables& tables, const Kernels& kernels)
 void Network::fill(const std::vector<WordId>& frequent) {
   output_.fill();
   folded_.fill(frequent);
+  if (ngrams_) ngrams_->fill();
   for (Matrix& layer : layers_) layer.fill();
   if (projection_) projection_->fill();
 }
@@ -152,10 +155,22 @@ inline void Network::take_word(const uint8_t* from, uint8_t* to, WordId id, Scra
   header(to).words = uint32_t(kept + 1);
 }
 
+// Moves each token's state on to its n-gram, and starts looking for that. `ids` has one for each.
+inline void Network::take_ngrams(const WordId* ids, Scratch& s) const {
+  for (size_t t = 0; ngrams_ && t < s.count; ++t) {
+    NgramRows::Key key;
+    std::memcpy(&key, s.tokens[t].from + layout_.ngram, sizeof key);
+    s.keys[t] = key = NgramRows::followed(key, ids[t]);
+    std::memcpy(s.tokens[t].to + layout_.ngram, &key, sizeof key);
+    ngrams_->expect(key);
+  }
+}
+
 // Takes the block through the layers, to output vectors in s.rows, and through the head.
 void Network::pass(Scratch& s, const WordId* next, float* bits) const {
   const size_t count = s.count;
   folded_.find(s.ids, s.word_count, s.folding, s.words);
+  if (ngrams_) ngrams_->find(s.keys, count, s.tokens);
   const FirstLayer first = {padded(net_.hidden[0]), net_.gated,         net_.order > 1, factors_,
                             net_.factors,           first_bias_.data(), layout_.codes};
   kernels_.first_layer(first, s.tokens, count, s.hidden.data());
@@ -219,6 +234,7 @@ void Network::run(uint8_t* state, const WordId* ids, size_t count, bool finish,
                        s.words + t};
       s.count = s.word_count = block;
     }
+    take_ngrams(ids + at, s);
     pass(s, next, bits);
     const uint8_t* vectors[kMaxBlock];
     for (size_t t = 0; t < scored; ++t) vectors[t] = s.rows.data() + t * layout_.output_bytes;
@@ -241,6 +257,7 @@ void Network::advance(const uint8_t* const* parents, const WordId* ids, size_t c
     s.count = s.word_count = 0;
     for (size_t t = at; t < at + block; ++t) take_word(parents[t], children[t], ids[t], s);
     float bits[kMaxBlock], cached[kMaxBlock];
+    take_ngrams(ids + at, s);
     pass(s, (next ? next : ids) + at, bits);
     const uint8_t* vectors[kMaxBlock];
     for (size_t t = 0; t < block; ++t) {

@@ -5,6 +5,7 @@
 #include <deque>
 
 #include "folded.h"
+#include "ngrams.h"
 
 namespace fofe {
 
@@ -57,6 +58,7 @@ class Network {
   Scratch& scratch() const;
   bool has_tag(const uint8_t* state, size_t bytes, uint32_t tag) const;
   void take_word(const uint8_t* from, uint8_t* to, WordId id, Scratch& s) const;
+  void take_ngrams(const WordId* ids, Scratch& s) const;
   void pass(Scratch& s, const WordId* next, float* bits) const;
   void keep_output(const Scratch& s, size_t row) const;
 
@@ -66,6 +68,7 @@ class Network {
   const StateLayout layout_;
   Output output_;
   FoldedWords folded_;
+  std::optional<NgramRows> ngrams_;
   Buffer<float> first_bias_;
   std::vector<Buffer<float>> balances_;  // of each hidden layer: what its outputs are multiplied by
   std::deque<Matrix> layers_;            // the hidden layers after the first

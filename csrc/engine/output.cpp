@@ -24,26 +24,31 @@ Output::Output(const Container& file, const Architecture& net, const StateLayout
       layout_(layout),
       words_(uint32_t(net.words)),
       head_words_(uint32_t(net.head_words)),
-      class_size_(uint32_t(net.class_size)),
-      inverse_class_size_((uint64_t(1) << 40) / class_size_ + 1),
+      classes_(net.groups() ? net.group_size : 0),
+      tail_(net.class_size),
       cache_length_(net.cache_length),
       scales_(file.floats("words.weight.scales", words_)),
       unigram_(file.floats("unigram", words_)) {
-  const size_t width = net.output_width(), rare = net.classes() * class_size_;
+  const size_t width = net.output_width(), rare = net.classes() * net.class_size;
   const Linear words = {file.int8("words.weight", {head_words_, width}), scales_,
                         file.floats("words.bias", words_), words_, width};
   const Linear classes = file.linear("classes", net.classes(), width);
+  const Linear rest = net.groups() ? file.linear("groups", net.groups(), width) : classes;
   const auto in_bits = [](const Linear& from, size_t row, bool weights) {
     if (row >= from.outputs) return kPadding;
     return Matrix::Row{weights ? from.weights + row * from.depth : nullptr,
                        from.scales[row] * kBitsInNat, from.bias[row] * kBitsInNat};
   };
   const size_t first = head_words_;
-  head_.emplace(
-      tables, kernels, padded(first + classes.outputs), width, net.output_range(), [=](size_t row) {
-        return row < first ? in_bits(words, row, true) : in_bits(classes, row - first, true);
-      });
-  tail_.emplace(
+  head_.emplace(tables, kernels, padded(first + rest.outputs), width, net.output_range(),
+                [=](size_t row) {
+                  return row < first ? in_bits(words, row, true) : in_bits(rest, row - first, true);
+                });
+  if (net.groups())
+    classes_.matrix.emplace(tables, kernels, net.groups() * net.group_size, width,
+                            net.output_range(),
+                            [=](size_t row) { return in_bits(classes, row, true); });
+  tail_.matrix.emplace(
       tables, kernels, rare, width, net.output_range(),
       [=](size_t row) { return in_bits(words, first + row, false); },
       file.int8("tail.weight", {rare / kPanel, padded(width) / 4, kPanel, 4}));
@@ -57,7 +62,8 @@ Output::Output(const Container& file, const Architecture& net, const StateLayout
 
 void Output::fill() {
   head_->fill();
-  tail_->fill();
+  if (classes_.matrix) classes_.matrix->fill();
+  tail_.matrix->fill();
   if (cache_gate_) cache_gate_->fill();
 }
 
@@ -65,7 +71,7 @@ float Output::copy_vector(WordId word, int8_t* to) const {
   if (word < head_words_)
     head_->copy_row(word, to);
   else
-    tail_->copy_row(word - head_words_, to);
+    tail_.matrix->copy_row(word - head_words_, to);
   return scales_[word];
 }
 
@@ -100,18 +106,19 @@ void Output::finish(const Targets& targets, size_t count, float* scores, float* 
     rare[rares] = t;
     rares += targets.words[t] >= head_words_;
   }
-  if (rares) {
+  const auto descend = [&](const Level& level, auto output_of) {
     Choice choices[kMaxRows];
-    for (size_t i = 0; i < rares; ++i) {
-      const uint32_t offset = targets.words[rare[i]] - head_words_,
-                     member = offset - class_of(offset) * class_size_;
-      choices[i] = {targets.vectors[rare[i]], uint32_t((offset - member) / kPanel), member};
-    }
+    for (size_t i = 0; i < rares; ++i)
+      choices[i] =
+          level.choice(targets.vectors[rare[i]], output_of(targets.words[rare[i]] - head_words_));
     float chosen[kMaxRows], normalizers[kMaxRows];
-    kernels_.normalize_each(tail_->panels(), class_size_ / kPanel, choices, rares, chosen,
+    kernels_.normalize_each(level.matrix->panels(), level.size / kPanel, choices, rares, chosen,
                             normalizers);
     for (size_t i = 0; i < rares; ++i) scores[rare[i]] += chosen[i] - normalizers[i];
-  }
+  };
+  if (rares && classes_.size)
+    descend(classes_, [&](uint32_t offset) { return tail_.node_of(offset); });
+  if (rares) descend(tail_, [](uint32_t offset) { return offset; });
   for (size_t t = 0; cache_length_ && t < count; ++t)
     scores[t] = mix_with_cache(scores[t], targets.gates[t], targets.cached[t]);
   for (size_t t = 0; t < count; ++t) log10_probs[t] = scores[t] * kLog10Of2;
@@ -136,26 +143,35 @@ void Output::score(const uint8_t* const* states, const WordId* words, size_t cou
     if (!header(states[t]).words) log10_probs[t] = kLog10OfE * unigram_[words[t]];
 }
 
+void Output::spread(const Level& level, const uint8_t* vector, const float* nodes, size_t count,
+                    float* bits) const {
+  std::vector<float> members(level.size);
+  for (size_t first = 0; first < count; first += level.size, ++nodes) {
+    const Panels own = level.matrix->panels(first / kPanel, level.size / kPanel);
+    const uint32_t entry = 0;
+    float chosen, normalizer;
+    kernels_.multiply(own, vector, 1, members.data());
+    kernels_.normalize(own, vector, 1, &entry, &chosen, &normalizer);
+    for (size_t i = 0; i < std::min<size_t>(level.size, count - first); ++i)
+      bits[first + i] = *nodes + (members[i] - normalizer);
+  }
+}
+
 void Output::distribution(const uint8_t* state, float* out) const {
   if (!header(state).words) {
     for (size_t word = 0; word < words_; ++word) out[word] = kLog10OfE * unigram_[word];
     return;
   }
   const uint8_t* vector = state + StateLayout::kOutput;
-  std::vector<float> head(head_->outputs()), members(class_size_);
+  std::vector<float> head(head_->outputs());
   kernels_.multiply(head_->panels(), vector, 1, head.data());
   for (float& bits : head) bits -= header(state).normalizer;
   std::copy_n(head.begin(), head_words_, out);
-  for (WordId first = head_words_; first < words_; first += class_size_) {
-    const Panels own = tail_->panels((first - head_words_) / kPanel, class_size_ / kPanel);
-    const uint32_t entry = 0;
-    float chosen, normalizer;
-    kernels_.multiply(own, vector, 1, members.data());
-    kernels_.normalize(own, vector, 1, &entry, &chosen, &normalizer);
-    const float bits = head[head_entry(first)];
-    for (size_t i = 0; i < std::min(class_size_, words_ - first); ++i)
-      out[first + i] = bits + (members[i] - normalizer);
-  }
+  const size_t rare = words_ - head_words_;
+  std::vector<float> classes(classes_.size ? (rare + tail_.size - 1) / tail_.size : 0);
+  spread(classes_, vector, head.data() + head_words_, classes.size(), classes.data());
+  spread(tail_, vector, classes_.size ? classes.data() : head.data() + head_words_, rare,
+         out + head_words_);
   if (cache_length_) {
     std::vector<float> shares(words_);
     const WordId* latest = layout_.latest_of(state);

@@ -1,4 +1,4 @@
-// From an output vector to probabilities: the two-level softmax, and the word cache.
+// From an output vector to probabilities: the tree of softmaxes, and the word cache.
 #pragma once
 
 #include <optional>
@@ -41,21 +41,41 @@ class Output {
   void distribution(const uint8_t* state, float* log10_probs) const;
 
  private:
+  // A level below the head: runs of `size` outputs are each a softmax.
+  struct Level {
+    explicit Level(size_t size)
+        : size(uint32_t(size)),
+          inverse(size ? (uint64_t(1) << 40) / size + 1 : uint64_t(1) << 40) {}
+
+    // A division, and exact while the outputs times the size stay under 2^40. By 1, if the size is
+    // 0.
+    uint32_t node_of(uint32_t output) const { return uint32_t(output * inverse >> 40); }
+    Choice choice(const uint8_t* vector, uint32_t output) const {
+      const uint32_t first = node_of(output) * size;
+      return {vector, first / uint32_t(kPanel), output - first};
+    }
+
+    uint32_t size;
+    uint64_t inverse;
+    std::optional<Matrix> matrix;
+  };
+
   uint32_t head_entry(WordId word) const {
     const uint32_t in_head = std::min(word, head_words_);
-    return in_head + class_of(word - in_head);
+    return in_head + classes_.node_of(tail_.node_of(word - in_head));
   }
 
-  // A division, and exact while the words times the class size stay under 2^40.
-  uint32_t class_of(uint32_t offset) const { return uint32_t(offset * inverse_class_size_ >> 40); }
+  // Writes the log2 probability of each of a level's first `count` outputs, given its node's.
+  void spread(const Level& level, const uint8_t* vector, const float* nodes, size_t count,
+              float* bits) const;
 
   const Kernels& kernels_;
   const StateLayout& layout_;
-  uint32_t words_, head_words_, class_size_;
-  uint64_t inverse_class_size_;
+  uint32_t words_, head_words_;
+  Level classes_, tail_;  // the first is empty if there are no groups
   size_t cache_length_;
   const float *scales_, *unigram_, *cache_decay_ = nullptr, *cache_weights_ = nullptr;
-  std::optional<Matrix> head_, tail_, cache_gate_;
+  std::optional<Matrix> head_, cache_gate_;
 };
 
 }  // namespace fofe

@@ -1,6 +1,6 @@
 // A state is plain bytes, so that callers can copy, hash and store it: a header, the quantised
-// output vector, the first layer's codes, the later layers' codes, and the latest words, newest
-// first.
+// output vector, the first layer's codes, the later layers' codes, the key of the latest
+// n-gram, and the latest words, newest first.
 #pragma once
 
 #include <algorithm>
@@ -33,6 +33,8 @@ struct StateLayout {
     latest = layer_codes = codes + kept * net.halves() * padded(net.hidden[0]) * sizeof(float);
     for (size_t index = 1; net.hidden_codes && index < net.hidden.size(); ++index)
       latest += padded(net.hidden[index]) * sizeof(float);
+    ngram = latest;
+    latest += net.ngram_rows ? sizeof(uint64_t) : 0;
     bytes = latest + remembered * sizeof(WordId);
   }
 
@@ -42,7 +44,7 @@ struct StateLayout {
   }
 
   static constexpr size_t kOutput = sizeof(StateHeader);
-  size_t remembered, output_bytes, codes, layer_codes, latest, bytes;
+  size_t remembered, output_bytes, codes, layer_codes, ngram, latest, bytes;
 };
 
 }  // namespace fofe

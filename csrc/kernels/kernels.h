@@ -46,6 +46,8 @@ struct Panels {
   bool shifted;  // whether the rows have a shift; never for a softmax
 };
 
+constexpr int kNgramZero = 128;
+
 // One token's place in a pass. A sentence's tokens all read and write one state, in turn.
 struct Token {
   const uint8_t* from;  // the state before
@@ -54,15 +56,24 @@ struct Token {
   uint32_t lags;        // how many earlier words enter with it
   // Of this word and each earlier one: a folded row for each lag and factor.
   const uint8_t* const* words;
+  // Its n-gram's bytes q, or null: scale * (q - kNgramZero) is added to the first layer's sums.
+  const uint8_t* ngram;
+  const float* ngram_scale;
 };
 
 // The first layer fetches a word's rows this many tokens ahead; its caller fetches the first few.
 // Fetching a whole sentence's at once would only wait in the processor's queue.
 constexpr size_t kFetchAhead = 3;
 
+// GCC drops a call to a function that only prefetches, unless it seems to do something more.
+static inline __attribute__((always_inline)) void fetch_line(const void* at) {
+  __builtin_prefetch(at);
+  asm volatile("");
+}
+
 static inline __attribute__((always_inline)) void fetch_rows(const uint8_t* rows, size_t bytes) {
-  for (size_t at = 0; at < bytes; at += 64) __builtin_prefetch(rows + at);
-  __builtin_prefetch(rows + bytes - 1);
+  for (size_t at = 0; at < bytes; at += 64) fetch_line(rows + at);
+  fetch_line(rows + bytes - 1);
 }
 
 // FOFE: code = factor * keep * code + input, for each factor; x = bias + all the codes.

@@ -20,6 +20,12 @@ FOFE_INLINE void first_channels(const FirstLayer& layer, const Token token, size
   Floats sums[kAll];
   FOFE_UNROLL
   for (size_t v = 0; v < kAll; ++v) sums[v] = load<Floats>(layer.bias + at + place(v));
+  if (token.ngram) {
+    const Floats scale = splat(*token.ngram_scale), low = scale * float(-kNgramZero);
+    FOFE_UNROLL
+    for (size_t v = 0; v < kAll; ++v)
+      sums[v] = fused(to_floats(widen(token.ngram + at + place(v))), scale, sums[v] + low);
+  }
 
   const uint8_t* row = token.words[0];
   _Pragma("GCC unroll 3") for (size_t factor = 0;
@@ -82,7 +88,7 @@ void first_layer(const FirstLayer& layer, const Token* tokens, size_t count, flo
   const float* factors = layer.factors;
   const bool usual =
       layer.factor_count == kUsualFactors && factors[0] == 0 && factors[1] > 0 && factors[2] > 0;
-  with_known<kTinyHidden, kSmallHidden>(usual ? layer.width : 0, [&](auto known) {
+  with_known(KnownHidden(), usual ? layer.width : 0, [&](auto known) {
     constexpr size_t kWidth = known.kSize, kAll = kWidth / kLanes;
     constexpr size_t kVectors = kAll && kAll < kFirstVectors ? kAll : kFirstVectors;
     static_assert(kAll % kVectors == 0);

@@ -91,9 +91,9 @@ void all_rows(const Panels& given, size_t panel, const uint8_t* rows, size_t row
   const Finish finish = given_finish;
   for (; row + Rows <= count; row += Rows)
     tile<Rows, Vectors, Spans, Depth>(matrix, panel, rows, row, finish);
-  if constexpr (Rows > 1)
+  if constexpr (Rows > 1)  // a tile of every height would take twice as long to compile
     if (row < count)
-      all_rows<Rows - 1, Vectors, Spans, Depth>(given, panel, rows, row, count, given_finish);
+      all_rows<Rows / 2, Vectors, Spans, Depth>(given, panel, rows, row, count, given_finish);
 }
 
 template <size_t Rows, size_t Vectors, size_t Spans, size_t Depth, class Finish>
@@ -145,14 +145,13 @@ struct StoreOutputs {
 
 void multiply(const Panels& matrix, const uint8_t* rows, size_t count, float* out) {
   const StoreOutputs finish = {out, matrix.count * kPanel};
-  with_known<kTinyHidden, kSmallHidden>(matrix.shifted ? matrix.depth : 0, [&](auto known) {
+  const bool usual = matrix.shifted && matrix.spans == spans_of(matrix.depth);
+  with_known(KnownHidden(), usual ? matrix.depth : 0, [&](auto known) {
     constexpr size_t kDepth = known.kSize;
-    if constexpr (!kDepth)
-      product(matrix, 0, matrix.count, rows, count, finish);
-    else if (matrix.spans)
+    if constexpr (kDepth)
       product_as<kDepth, spans_of(kDepth)>(matrix, 0, matrix.count, rows, count, finish);
     else
-      product_as<kDepth, 0>(matrix, 0, matrix.count, rows, count, finish);
+      product(matrix, 0, matrix.count, rows, count, finish);
   });
 }
 

@@ -61,11 +61,11 @@ void quantize(const float* x, size_t n, size_t count, Range range, float true_wi
               const float* balance, uint8_t* rows) {
   const int zero = range == Range::kUnsigned ? 0 : kSignedZero;
   if (range != Range::kFitted)
-    with_known<kTinyOutput, kSmallOutput>(n, [&](auto known) {
+    with_known(KnownOutput(), n, [&](auto known) {
       quantize_as<false, false, known.kSize>(x, n, count, zero, 0, nullptr, rows);
     });
   else if (true_width > 0)
-    with_known<kTinyHidden, kSmallHidden>(n, [&](auto known) {
+    with_known(KnownHidden(), n, [&](auto known) {
       quantize_as<true, true, known.kSize>(x, n, count, zero, true_width, balance, rows);
     });
   else

@@ -1,38 +1,11 @@
 // The normaliser of a softmax, in bits. Each output is raised as its tile ends, and never stored.
 #pragma once
 
+#include "powers.h"
 #include "product.h"
 
 namespace fofe {
 namespace {
-
-// 2^x within 4 parts in a million, for x in [-100, 100]. Below, 2^-100 or less; above, 2^100 or
-// more.
-FOFE_INLINE Floats power_of_two(Floats x) {
-  const auto of_fraction = [](Floats f) {
-    const Floats y = fused(splat(0.009582853f), f, splat(0.055906425f));
-    return fused(fused(fused(y, f, splat(0.240240986f)), f, splat(0.693124193f)), f, splat(1));
-  };
-#ifdef __AVX512DQ__  // the same bits in four instructions fewer
-  const Floats f = _mm512_reduce_ps(x, _MM_FROUND_TO_NEAREST_INT);
-  return _mm512_scalef_ps(of_fraction(f), x - f);
-#else
-  typedef uint32_t Bits __attribute__((vector_size(sizeof(Ints))));
-  x = smaller(larger(x, splat(-120)), splat(100));
-  const Floats rounded = x + kRounder;
-  return Floats(Bits(of_fraction(x - (rounded - kRounder))) + (Bits(rounded) << 23));
-#endif
-}
-
-// log2 x for a normal x > 0. The C library's rounding differs between platforms; this does not.
-FOFE_INLINE Floats log2_positive(Floats x) {
-  typedef uint32_t Bits __attribute__((vector_size(sizeof(Ints))));
-  const Bits exponent = ((Bits(x) + 0x004afb0d) >> 23) - 127;
-  const Floats m = Floats(Bits(x) - (exponent << 23));  // in [√½, √2)
-  const Floats s = (m - 1) / (m + 1), s2 = s * s;
-  const Floats y = fused(fused(s2, splat(0.4264f), splat(0.57707802f)), s2, splat(0.96179669f));
-  return fused(fused(y, s2, splat(2.88539008f)), s, to_floats(Ints(exponent)));
-}
 
 struct SumPowers {
   static constexpr bool kMayShift = false;
@@ -96,8 +69,8 @@ FOFE_INLINE void take_logarithms(const Sums* sums, size_t count, float* out, Aga
 // One row with short sums, which need no tile to keep the multipliers busy. The inputs stay in
 // registers, and the weights are read in their order, which the processor fetches ahead.
 template <size_t Depth>
-void sum_lone_powers(const Panels& matrix, size_t panel, size_t end, const uint8_t* row,
-                     const SumPowers& finish) {
+FOFE_INLINE void sum_lone_powers(const Panels& matrix, size_t panel, size_t end, const uint8_t* row,
+                                 const SumPowers& finish) {
   constexpr size_t kSpans = spans_of(Depth) + !kShortSums, kQuads = Depth / 4 / kSpans;
   const int8_t* weights = matrix.weights + panel * kPanel * Depth;
   const uint8_t* terms = matrix.terms + panel * (2 + kSpans) * kTermBytes;
@@ -131,19 +104,47 @@ void sum_lone_powers(const Panels& matrix, size_t panel, size_t end, const uint8
   *finish.chosen = kept[1][*finish.entries % kPanel];
 }
 
+// Each choice's `panels` panels. A rare word's come from far away, so they are fetched ahead.
+template <size_t Depth>
+void sum_chosen_powers(const Panels& given, size_t panels, const Choice* choices, size_t count,
+                       Sums* sums, float* chosen) {
+  constexpr size_t kTerms = (2 + spans_of(Depth) + !kShortSums) * kTermBytes, kAhead = 2;
+  const Panels matrix = given;
+  for (size_t t = 0; t < count; ++t) {
+    if (t + kAhead < count && panels <= 2) {
+      const size_t first = choices[t + kAhead].first_panel;
+      for (size_t at = 0; at < panels * kTerms; at += 64)
+        fetch_line(matrix.terms + first * kTerms + at);
+      for (size_t at = 0; at < panels * kPanel * Depth; at += 128)
+        fetch_line(matrix.weights + first * kPanel * Depth + at);
+    }
+    const Choice& c = choices[t];
+    const uint32_t entry = uint32_t(c.first_panel * kPanel + c.member);
+    sum_lone_powers<Depth>(matrix, c.first_panel, c.first_panel + panels, c.row,
+                           {sums + t, &entry, chosen + t});
+  }
+}
+
+// False if the matrix has no short sums.
+bool sum_short_choices(const Panels& matrix, size_t panels, const Choice* choices, size_t count,
+                       Sums* sums, float* chosen) {
+  if constexpr (kShortSums) {
+    static constexpr decltype(&sum_chosen_powers<16>) kByDepth[] = {
+        sum_chosen_powers<16>,  sum_chosen_powers<32>, sum_chosen_powers<48>,
+        sum_chosen_powers<64>,  sum_chosen_powers<80>, sum_chosen_powers<96>,
+        sum_chosen_powers<112>, sum_chosen_powers<128>};
+    static_assert(sizeof kByDepth / sizeof *kByDepth * kPanel == kMostSpans * kLongestSpan);
+    if (matrix.spans)
+      kByDepth[matrix.depth / kPanel - 1](matrix, panels, choices, count, sums, chosen);
+  }
+  return kShortSums && matrix.spans;
+}
+
 void sum_powers(const Panels& matrix, size_t panel, size_t end, const uint8_t* rows, size_t count,
                 const SumPowers& finish) {
-  if constexpr (kShortSums) {
-    static constexpr decltype(&sum_lone_powers<16>) kByDepth[] = {
-        sum_lone_powers<16>, sum_lone_powers<32>, sum_lone_powers<48>,  sum_lone_powers<64>,
-        sum_lone_powers<80>, sum_lone_powers<96>, sum_lone_powers<112>, sum_lone_powers<128>};
-    static_assert(sizeof kByDepth / sizeof *kByDepth * kPanel == kMostSpans * kLongestSpan);
-    if (count == 1 && matrix.spans)
-      return kByDepth[matrix.depth / kPanel - 1](matrix, panel, end, rows, finish);
-  }
   for (size_t t = 0; t < count; ++t) finish.sums[t] = {}, finish.chosen[t] = 0;
   const bool usual = matrix.spans == spans_of(matrix.depth);
-  with_known<kTinyOutput, kSmallOutput>(usual ? matrix.depth : 0, [&](auto known) {
+  with_known(KnownOutput(), usual ? matrix.depth : 0, [&](auto known) {
     constexpr size_t kDepth = known.kSize;
     if constexpr (kDepth)
       product_as<kDepth, spans_of(kDepth)>(matrix, panel, end, rows, count, finish);
@@ -155,7 +156,9 @@ void sum_powers(const Panels& matrix, size_t panel, size_t end, const uint8_t* r
 void normalize(const Panels& matrix, const uint8_t* rows, size_t count, const uint32_t* entries,
                float* chosen, float* normalizers) {
   Sums sums[kMaxRows];
-  sum_powers(matrix, 0, matrix.count, rows, count, {sums, entries, chosen});
+  const Choice lone = {rows, 0, *entries};
+  if (count > 1 || !sum_short_choices(matrix, matrix.count, &lone, 1, sums, chosen))
+    sum_powers(matrix, 0, matrix.count, rows, count, {sums, entries, chosen});
   take_logarithms(sums, count, normalizers, [&](size_t t) {
     return shifted_normalizer(matrix, 0, matrix.count, rows + t * (matrix.depth + kRowTrailer));
   });
@@ -164,7 +167,8 @@ void normalize(const Panels& matrix, const uint8_t* rows, size_t count, const ui
 void normalize_each(const Panels& matrix, size_t panels, const Choice* choices, size_t count,
                     float* chosen, float* normalizers) {
   Sums sums[kMaxRows];
-  for (size_t t = 0; t < count; ++t) {
+  const bool done = sum_short_choices(matrix, panels, choices, count, sums, chosen);
+  for (size_t t = 0; !done && t < count; ++t) {
     const Choice& c = choices[t];
     const uint32_t entry = uint32_t(c.first_panel * kPanel + c.member);
     sum_powers(matrix, c.first_panel, c.first_panel + panels, c.row, 1,

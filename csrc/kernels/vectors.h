@@ -16,7 +16,6 @@ namespace {
 
 constexpr size_t kVectorsPerPanel = kPanel / kLanes;
 constexpr bool kKnowsWidths = kLanes > 4;  // narrow vectors hide the addresses' cost
-constexpr size_t kTinyHidden = 96, kSmallHidden = 128, kTinyOutput = 48, kSmallOutput = 80;
 
 template <class Value>
 FOFE_INLINE Value load(const void* from) {
@@ -124,10 +123,15 @@ struct Known {
   static constexpr size_t kSize = Size;
 };
 
-template <size_t First, size_t Second, class Call>
-FOFE_INLINE void with_known(size_t size, const Call& call) {
-  if (kKnowsWidths && size == First) return call(Known<kKnowsWidths * First>());
-  if (kKnowsWidths && size == Second) return call(Known<kKnowsWidths * Second>());
+template <size_t... Sizes>
+struct Widths {};
+using KnownHidden = Widths<64, 96, 128>;
+using KnownOutput = Widths<32, 48, 64, 80>;
+
+template <size_t... Sizes, class Call>
+FOFE_INLINE void with_known(Widths<Sizes...>, size_t size, const Call& call) {
+  if constexpr (kKnowsWidths)
+    if (((size == Sizes && (call(Known<Sizes>()), true)) || ...)) return;
   call(Known<0>());
 }
 

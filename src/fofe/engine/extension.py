@@ -20,5 +20,12 @@ def engine_names() -> list[str]:
     return [*(native().instruction_sets() if native() else []), "numpy"]
 
 
+def training_kernels() -> str | None:
+    """The instruction set that training may use; FOFE_ENGINE=numpy leaves it all to PyTorch."""
+    names, chosen = engine_names(), os.environ.get("FOFE_ENGINE")
+    name = chosen if chosen in names else names[0]
+    return None if name == "numpy" else name
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

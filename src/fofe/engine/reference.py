@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from fofe.engine.contract import COLUMNS, NO_CONTEXT, TOKENS, Floats, Ids, Table
 from fofe.engine.spelling import SpellingModel
 from fofe.errors import check
+from fofe.modelfile.ngrams import NgramIndex, followed
 from fofe.modelfile.stored import StoredModel
 from fofe.text.tokenizer import END, END_ID, START, UNKNOWN_ID, Tokenizer, pieces_of
 
@@ -38,6 +39,7 @@ class ReferenceEngine:
         self._as_spelled = tokenizer.whole_words and tokenizer == model.tokenizer
         self._net, self._layout = net, layout = model.architecture, model.layout
         self._w = {name: model.floats(name) for name in model.shapes()}
+        self._ngrams = NgramIndex(model.ngram_keys) if model.ngram_rows else None
         self._scales = {
             name: model.code_scales(name) for name in self._w if name.endswith("factors")
         }
@@ -45,7 +47,8 @@ class ReferenceEngine:
         self._ids = {word: index for index, word in enumerate(model.vocabulary)}
         for kind in ("weight", "bias"):
             head_words = self._w[f"words.{kind}"][: layout.head_words]
-            self._w[f"head.{kind}"] = np.concatenate([head_words, self._w[f"classes.{kind}"]])
+            rest = self._w[f"groups.{kind}" if layout.groups else f"classes.{kind}"]
+            self._w[f"head.{kind}"] = np.concatenate([head_words, rest])
         self._tag = model.checksum[:8].encode().ljust(8)
         self._record = np.dtype(
             [
@@ -54,6 +57,7 @@ class ReferenceEngine:
                 ("latest", "i4", (len(self._w.get("cache.decay", ())),)),  # id + 1, newest first
                 ("factors", "f4", (net.order, len(net.forgetting_factors), net.embedding)),
                 *((name, "f4", self._w[name].shape) for name in self._scales if name != "factors"),
+                *([("ngram", "i8")] if self._ngrams else []),  # the latest one's key
             ]
         )
         self._start = self.run(b"", np.array([END_ID], np.uint32))[1]
@@ -68,6 +72,15 @@ class ReferenceEngine:
 
     def _linear(self, name: str, x: Floats, rows: slice = slice(None)) -> Floats:
         return x @ self._w[f"{name}.weight"][rows].T + self._w[f"{name}.bias"][rows]
+
+    def _ngram_rows(self, state: Any, words: list[int]) -> Floats | int:
+        """Move the state's n-gram past `words`, and return the row that each of them adds."""
+        if not self._ngrams:
+            return 0
+        keys = list(accumulate(words, followed, initial=int(state["ngram"])))
+        state["ngram"] = keys[-1]
+        rows = self._ngrams.longest_rows(np.array(keys[1:], np.int64))
+        return self._w["ngrams.weight"][rows] * (rows[:, None] >= 0)
 
     def _feed(self, state: Any, words: list[int]) -> Floats:
         """Move the state's codes past `words`, and return the output vector after each."""
@@ -89,6 +102,8 @@ class ReferenceEngine:
         hidden = x
         for index, width in enumerate(net.hidden):
             sums, name = self._linear(f"layers.{index}", x), f"layers.{index}.factors"
+            if not index:
+                sums += self._ngram_rows(state, words)
             y = np.maximum(sums[:, :width], 0) * (sums[:, width:] if net.gated else 1)
             for t in range(len(words) if name in self._scales else 0):
                 state[name] = y[t] = (
@@ -99,11 +114,26 @@ class ReferenceEngine:
                 x = hidden / np.sqrt((hidden**2).mean(axis=1, keepdims=True) + 1e-5)
         return x if net.as_in_paper else self._linear("projection", x)
 
-    def _within_class(self, vector: Floats, index: int) -> Floats:
-        first = self._layout.head_words + index * self._layout.class_size
-        return _log_softmax(
-            self._linear("words", vector, slice(first, first + self._layout.class_size))
-        )
+    def _within(self, name: str, vector: Floats, first: int, size: int) -> Floats:
+        """The softmax of a group over its classes, or of a class over its words."""
+        return _log_softmax(self._linear(name, vector, slice(first, first + size)))
+
+    def _log_prob(self, head: Floats, vector: Floats, word: int) -> Floats:
+        layout = self._layout
+        if word < layout.head_words:
+            return head[word]
+        index, member = divmod(word - layout.head_words, layout.class_size)
+        score = self._within("words", vector, word - member, layout.class_size)[member]
+        if layout.groups:
+            index, member = divmod(index, size := layout.group_size)
+            score += self._within("classes", vector, index * size, size)[member]
+        return head[layout.head_words + index] + score
+
+    def _spread(self, name: str, vector: Floats, nodes: Floats, first: int, size: int) -> Floats:
+        """The log-probabilities of a level's outputs, from those of its nodes."""
+        logits = self._linear(name, vector, slice(first, None))
+        filled = np.pad(logits, (0, -len(logits) % size), constant_values=-np.inf)
+        return (nodes[:, None] + _log_softmax(filled.reshape(-1, size))).ravel()[: len(logits)]
 
     def _with_cache(
         self, log_probs: Floats, words: int | slice, vector: Floats, state: Any
@@ -137,11 +167,7 @@ class ReferenceEngine:
         return self._spelling.cost(token, whole)
 
     def run(self, state: bytes, ids: Ids) -> tuple[Floats, bytes]:
-        log_probs, opened, head = (
-            np.empty(len(ids), np.float32),
-            self._open(state),
-            self._layout.head_words,
-        )
+        log_probs, opened = np.empty(len(ids), np.float32), self._open(state)
         if not len(ids):
             return log_probs, state
         for first in range(0, len(ids), _BLOCK):
@@ -150,11 +176,7 @@ class ReferenceEngine:
             opened["vector"] = vectors[-1]
             heads = _log_softmax(self._linear("head", vectors[:-1]))
             for t, word in enumerate(words):
-                index, member = divmod(word - head, self._layout.class_size)
-                if word < head:
-                    score = heads[t, word]
-                else:
-                    score = heads[t, head + index] + self._within_class(vectors[t], index)[member]
+                score = self._log_prob(heads[t], vectors[t], word)
                 log_probs[first + t] = self._with_cache(score, word, vectors[t], opened)
                 if self._net.document:
                     opened["latest"] = np.append(word + 1, opened["latest"][:-1])
@@ -172,14 +194,12 @@ class ReferenceEngine:
         log_probs = self._w["unigram"]
         if state:
             opened = self._open(state)
-            vector = opened["vector"]
-            words, classes = np.split(
-                _log_softmax(self._linear("head", vector)), [self._layout.head_words]
-            )
-            members = [score + self._within_class(vector, i) for i, score in enumerate(classes)]
-            log_probs = self._with_cache(
-                np.concatenate([words, *members]), slice(None), vector, opened
-            )
+            vector, layout = opened["vector"], self._layout
+            words, nodes = np.split(_log_softmax(self._linear("head", vector)), [layout.head_words])
+            if layout.groups:
+                nodes = self._spread("classes", vector, nodes, 0, layout.group_size)
+            rare = self._spread("words", vector, nodes, layout.head_words, layout.class_size)
+            log_probs = self._with_cache(np.append(words, rare), slice(None), vector, opened)
         return (log_probs / math.log(10)).astype(np.float32)
 
     def _line(

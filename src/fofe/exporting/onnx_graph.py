@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fofe.errors import require
+from fofe.modelfile.ngrams import BITS, LATEST, ORDERS
 from fofe.modelfile.stored import StoredModel
 from fofe.text.tokenizer import END_ID
 
@@ -61,14 +62,21 @@ class _Builder:
         )
 
 
-def _output_vector(op: _Builder, codes: str, carry: Callable[[int], str], state: list[str]) -> str:
-    """`carry` gives the next columns of the old state; a layer's new code is added to `state`."""
+def _output_vector(
+    op: _Builder, codes: str, carry: Callable[[int], str], state: list[str], row: str
+) -> str:
+    """`carry` gives the next columns of the old state; a layer's new code is added to `state`.
+
+    `row` is the n-gram's, if the model has any.
+    """
     net = op.model.architecture
     hidden = x = op(
         "Mul", codes, np.tile(np.repeat(op.model.code_scales(), net.embedding), net.order)
     )
     for index, width in enumerate(net.hidden):
         sums = op.linear(f"layers.{index}", x)
+        if row and not index:
+            sums = op("Add", sums, row)
         y = op("Relu", op.columns(sums, 0, width))
         if net.gated:
             y = op("Mul", y, op.columns(sums, width, 2 * width))
@@ -87,22 +95,49 @@ def _output_vector(op: _Builder, codes: str, carry: Callable[[int], str], state:
     return x if net.as_in_paper else op.linear("projection", x)
 
 
+def _spread(op: _Builder, nodes: str, logits: str, count: int, size: int) -> str:
+    """The log-probabilities of a level's `count` outputs, from those of its nodes."""
+    filled = op("Pad", logits, [0, 0, 0, -count % size], -1e30)
+    within = op("LogSoftmax", op("Reshape", filled, [0, -(-count // size), size]))
+    return op.columns(op("Flatten", op("Add", within, op("Unsqueeze", nodes, [2]))), 0, count)
+
+
 def _log_probs(op: _Builder, vector: str) -> str:
     layout, logits = op.model.layout, op.linear("words", vector)
     if not layout.classes:
         return op("LogSoftmax", logits)
-    head, classes, size = layout.head_words, layout.classes, layout.class_size
-    top = op(
-        "LogSoftmax",
-        op("Concat", op.columns(logits, 0, head), op.linear("classes", vector), axis=1),
-    )
-    filling = layout.rows - layout.words
-    members = op("Pad", op.columns(logits, head, layout.words), [0, 0, 0, filling], -1e30)
-    within = op("LogSoftmax", op("Reshape", members, [0, classes, size]))
-    tail = op("Add", within, op("Unsqueeze", op.columns(top, head, head + classes), [2]))
-    return op.columns(
-        op("Concat", op.columns(top, 0, head), op("Flatten", tail), axis=1), 0, layout.words
-    )
+    head, classes = layout.head_words, op.linear("classes", vector)
+    rest = op.linear("groups", vector) if layout.groups else classes
+    top = op("LogSoftmax", op("Concat", op.columns(logits, 0, head), rest, axis=1))
+    nodes = op.columns(top, head, layout.head_size)
+    if layout.groups:
+        nodes = _spread(op, nodes, classes, layout.classes, layout.group_size)
+    members = op.columns(logits, head, layout.words)
+    rare = _spread(op, nodes, members, layout.words - head, layout.class_size)
+    return op("Concat", op.columns(top, 0, head), rare, axis=1)
+
+
+def _ngram_row(op: _Builder, latest: str) -> str:
+    """`latest` holds id + 1 of the last words, newest first, and 0 where there is none."""
+    order = np.argsort(op.model.ngram_keys)
+    weights, scales = op.model.int8("ngrams.weight")
+    # Keys in order, after one that stands for no row, and with more to fill a power of two.
+    count = len(order) + 1
+    size = 1 << (count - 1).bit_length()
+    keys = np.full(size, np.iinfo(np.int64).max, np.int64)
+    keys[0], keys[1:count] = 0, op.model.ngram_keys[order]
+    table = op("Identity", keys)
+    fields = op("Mul", op.cast(latest, "INT64"), 1 << np.arange(LATEST, -1, -BITS, dtype=np.int64))
+    wanted = op("CumSum", fields, 1)  # (batch, orders)
+    place = op("Mul", wanted, 0)
+    while size := size // 2:  # ONNX has no search, so here is a binary one
+        further = op("Add", place, size)
+        place = op("Where", op("Greater", op("Gather", table, further), wanted), place, further)
+    # Of the n-grams that are found, the longest has the highest key.
+    found = op("Mul", place, op.cast(op("Equal", op("Gather", table, place), wanted), "INT64"))
+    row = op("ReduceMax", op.cast(found, "INT32"), axes=[1], keepdims=0)
+    levels = op("Gather", np.pad(weights[order], [(1, 0), (0, 0)]), row)
+    return op("Mul", op.cast(levels), op("Gather", np.append(0, scales[order])[:, None], row))
 
 
 def _with_cache(op: _Builder, log_probs: str, vector: str, latest: str) -> str:
@@ -124,11 +159,8 @@ def step_graph(model: StoredModel) -> bytes:
     op, net = _Builder(model), model.architecture
     width = len(net.forgetting_factors) * net.embedding
     size, word = 0, op("Unsqueeze", "word", [1])
-    old = (
-        "state"
-        if net.document
-        else op("Mul", "state", op.cast(op("Not", op("Equal", word, END_ID))))
-    )
+    goes_on = op.cast(op("Not", op("Equal", word, END_ID)))
+    old = "state" if net.document else op("Mul", "state", goes_on)
 
     def carry(columns: int) -> str:
         nonlocal size
@@ -143,13 +175,17 @@ def step_graph(model: StoredModel) -> bytes:
         "Mul", op.columns(before, 0, width), np.repeat(model.arrays["factors"], net.embedding)
     )
     codes = op.columns(op("Concat", op("Add", decayed, embedded), before, axis=1), 0, size)
-    state = [codes]
-    vector = _output_vector(op, codes, carry, state)
+    state, row, newest = [codes], "", op("Add", op.cast(word), 1.0)
+    if model.ngram_rows:
+        earlier = op("Mul", op.columns(carry(ORDERS), 0, ORDERS - 1), goes_on)
+        state.append(op("Concat", newest, earlier, axis=1))
+        row = _ngram_row(op, state[-1])
+    vector = _output_vector(op, codes, carry, state, row)
     log_probs = _log_probs(op, vector)
     if net.document:
         kept = len(model.arrays["cache.decay"])
         older = op.columns(carry(kept), 0, kept - 1)
-        state.append(op("Concat", op("Add", op.cast(word), 1.0), older, axis=1))
+        state.append(op("Concat", newest, older, axis=1))
         log_probs = _with_cache(op, log_probs, vector, state[-1])
     op("Concat", *state, axis=1, out="next_state")
     op("Div", log_probs, math.log(10), out="log10_probs")

@@ -7,6 +7,7 @@ from fofe.modelfile.layout import PANEL
 
 MAX_VOCABULARY = 2_000_000
 MAX_WIDTH = 8192
+MAX_NGRAM_ROWS = 50_000_000
 MAX_LAYERS = MAX_FACTORS = MAX_ORDER = 16
 MAX_FIRST_LAYER = 1 << 19  # order × factors × width
 LEAST_CODE_SCALE = 0.1  # √(1 - α²) would silence a code at α = 1
@@ -14,7 +15,7 @@ LEAST_CODE_SCALE = 0.1  # √(1 - α²) would silence a code at α = 1
 
 @dataclass(frozen=True)
 class Architecture:
-    """Embedding -> FOFE codes -> hidden layers -> two-level output."""
+    """Embedding -> FOFE codes -> hidden layers -> a tree of softmaxes."""
 
     embedding: int
     hidden: tuple[int, ...]
@@ -28,6 +29,8 @@ class Architecture:
     # The paper's network has Glorot weights and its own output vectors. Ours ties those to the
     # embedding, scales the codes, normalises each hidden vector and adds residuals.
     as_in_paper: bool = False
+    group_size: int = 0  # classes in a group; 0: no groups, so two levels
+    ngram_rows: int = 0  # at most so many n-grams have a row that is added to the first layer
 
     def __post_init__(self) -> None:
         check_count("--embedding", self.embedding, 1, MAX_WIDTH)
@@ -45,6 +48,9 @@ class Architecture:
         check_count("--head-words", self.head_words, 0, MAX_VOCABULARY)
         check_count("--class-size", self.class_size, 0, MAX_WIDTH)
         check(self.class_size % PANEL == 0, f"--class-size must be a multiple of {PANEL}")
+        check_count("--group-size", self.group_size, 0, MAX_WIDTH)
+        check(self.group_size % PANEL == 0, f"--group-size must be a multiple of {PANEL}")
+        check_count("--ngram-rows", self.ngram_rows, 0, MAX_NGRAM_ROWS)
         check(self.context in ("sentence", "document"), "--context must be sentence or document")
 
     @property

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fofe.errors import check
 from fofe.modelfile.layout import PANEL
 
 Weights = NDArray[np.int8]
@@ -64,3 +65,17 @@ def from_panels(panels: Weights, rows: int, depth: int) -> Weights:
     count, quads = panels.shape[:2]
     by_row = np.ascontiguousarray(panels.view(np.int32)[..., 0].transpose(0, 2, 1))
     return by_row.view(np.int8).reshape(count * PANEL, 4 * quads)[:rows, :depth]
+
+
+def to_levels(weights: Weights, halves: int) -> NDArray[np.uint8]:
+    """(rows, halves, width): each weight plus 128, with zeros to fill a whole number of panels."""
+    parts = weights.reshape(len(weights), halves, -1)
+    levels = np.pad(parts, [(0, 0), (0, 0), (0, -parts.shape[2] % PANEL)]).view(np.uint8)
+    levels ^= 128
+    return levels
+
+
+def from_levels(levels: NDArray[np.uint8], halves: int, width: int) -> Weights:
+    fits = (levels.shape[1:], levels.dtype) == ((halves, width + -width % PANEL), np.uint8)
+    check(fits, "ngrams.levels has the wrong shape")
+    return (levels[..., :width] ^ 128).view(np.int8).reshape(len(levels), halves * width)

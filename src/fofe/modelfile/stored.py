@@ -11,11 +11,20 @@ from fofe.files import StrPath
 from fofe.modelfile import container
 from fofe.modelfile.architecture import LEAST_CODE_SCALE, MAX_VOCABULARY, MAX_WIDTH, Architecture
 from fofe.modelfile.container import Arrays
-from fofe.modelfile.int8 import WIDEST_SHORT, from_panels, quantize, to_panels
+from fofe.modelfile.int8 import (
+    WIDEST_SHORT,
+    from_levels,
+    from_panels,
+    quantize,
+    to_levels,
+    to_panels,
+)
 from fofe.modelfile.layout import PANEL, Layout
+from fofe.modelfile.ngrams import NO_KEYS, Keys, check_keys
 from fofe.text.tokenizer import END, START, UNKNOWN, Tokenizer
 
 _MAX_CACHE = 1 << 16
+_OUTPUTS = "words.weight", "classes.weight", "groups.weight"
 _PROBE_WORDS, _DWARFING_SHARE = 100, 0.5  # of a hidden vector's squared length
 _LARGEST = 1e6  # no weight of a working model comes near, and sums of such stay finite
 
@@ -48,6 +57,10 @@ class StoredModel:
         }
         linear = {f"layers.{i}": shape for i, shape in enumerate(net.layer_shapes())}
         linear |= {"words": (words, net.output_width), "classes": (classes, net.output_width)}
+        if self.layout.groups:
+            linear["groups"] = self.layout.groups, net.output_width
+        if self.ngram_rows:
+            shapes["ngrams.weight"] = self.ngram_rows, net.layer_shapes()[0][0]
         if net.as_in_paper:
             shapes["embedding.weight"] = words, net.embedding
         else:
@@ -64,6 +77,14 @@ class StoredModel:
         for name, shape in linear.items():
             shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
         return shapes
+
+    @property
+    def ngram_keys(self) -> Keys:
+        return self.arrays.get("ngrams.keys", NO_KEYS)
+
+    @property
+    def ngram_rows(self) -> int:
+        return len(self.ngram_keys)
 
     @property
     def is_compact(self) -> bool:
@@ -124,7 +145,7 @@ class StoredModel:
         )
         if name == "projection.weight":
             return quantize(matrix, scales, narrow and self._has_even_channels())
-        return quantize(matrix, scales, narrow and name in ("words.weight", "classes.weight"))
+        return quantize(matrix, scales, narrow and name in _OUTPUTS)
 
     def compact(self) -> "StoredModel":
         """The weights as the extension uses them, so its scores do not change."""
@@ -149,6 +170,10 @@ class StoredModel:
             head = self.layout.head_words
             arrays["words.weight"], rare = np.split(self.arrays["words.weight"], [head])
             arrays["tail.weight"] = to_panels(rare, self.layout.rows - head)
+            if self.ngram_rows:  # and reads the n-grams' rows there
+                del arrays["ngrams.weight"]
+                halves = 1 + self.architecture.gated
+                arrays["ngrams.levels"] = to_levels(self.arrays["ngrams.weight"], halves)
         return header, arrays
 
     def spellings(self) -> bytes:
@@ -179,6 +204,8 @@ class StoredModel:
         check_count("the head's size", layout.head_words, 1, layout.words)
         check_count("the class size", layout.class_size, PANEL, MAX_WIDTH)
         check(layout.class_size % PANEL == 0, "the class size is not a whole number of panels")
+        check_count("the group size", layout.group_size, 0, MAX_WIDTH)
+        check(layout.group_size % PANEL == 0, "the group size is not a whole number of panels")
 
         text = arrays.pop("vocabulary").tobytes().decode()
         check(text.count("\n") == layout.words, "the vocabulary does not fit the weights")
@@ -206,6 +233,10 @@ class StoredModel:
             )
             rare = from_panels(panels, layout.words - layout.head_words, width)
             arrays["words.weight"] = np.concatenate([arrays["words.weight"], rare])
+        if "ngrams.levels" in arrays:
+            arrays["ngrams.weight"] = from_levels(
+                arrays.pop("ngrams.levels"), 1 + architecture.gated, architecture.hidden[0]
+            )
         model = cls(
             architecture,
             layout,
@@ -227,12 +258,16 @@ class StoredModel:
                 expected |= {name: (shape, np.int8), f"{name}.scales": (shape[:1], np.float32)}
             else:
                 expected[name] = shape, np.float16
+        if self.ngram_rows:
+            expected["ngrams.keys"] = (self.ngram_rows,), np.int64
         check(set(expected) == set(self.arrays), "it has missing or surplus arrays")
         for name, array in self.arrays.items():
             check(
                 (array.shape, array.dtype) == expected[name], f"{name} has the wrong shape or type"
             )
         check(self.is_finite(), "a weight is not a finite number")
+        if self.ngram_rows:
+            check_keys(self.ngram_keys, self.layout.words)
         factors = np.concatenate([a for name, a in self.arrays.items() if name.endswith("factors")])
         check(((factors >= 0) & (factors <= 1)).all(), "a forgetting factor is outside [0, 1]")
         balances = [a for name, a in self.arrays.items() if name.endswith("balance")]
@@ -245,7 +280,10 @@ class StoredModel:
     def is_finite(self) -> bool:
         for array in self.arrays.values():
             if array.dtype == np.float16:  # by its bits, since NumPy's float16 arithmetic is slow
-                if (array.view(np.uint16) & 0x7FFF).max(initial=0) >= 0x7C00:
+                if (
+                    array.view(np.int16).max(initial=0) >= 0x7C00
+                    or array.view(np.uint16).max(initial=0) >= 0xFC00
+                ):
                     return False
             elif array.dtype == np.float32 and not (abs(array) < _LARGEST).all():
                 return False

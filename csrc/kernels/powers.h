@@ -1,0 +1,38 @@
+// Powers and logarithms to the base 2, a vector at a time.
+#pragma once
+
+#include "vectors.h"
+
+namespace fofe {
+namespace {
+
+// 2^x within 4 parts in a million, for x in [-100, 100]. Below, 2^-100 or less; above, 2^100 or
+// more.
+FOFE_INLINE Floats power_of_two(Floats x) {
+  const auto of_fraction = [](Floats f) {
+    const Floats y = fused(splat(0.009582853f), f, splat(0.055906425f));
+    return fused(fused(fused(y, f, splat(0.240240986f)), f, splat(0.693124193f)), f, splat(1));
+  };
+#ifdef __AVX512DQ__  // the same bits in four instructions fewer
+  const Floats f = _mm512_reduce_ps(x, _MM_FROUND_TO_NEAREST_INT);
+  return _mm512_scalef_ps(of_fraction(f), x - f);
+#else
+  typedef uint32_t Bits __attribute__((vector_size(sizeof(Ints))));
+  x = smaller(larger(x, splat(-120)), splat(100));
+  const Floats rounded = x + kRounder;
+  return Floats(Bits(of_fraction(x - (rounded - kRounder))) + (Bits(rounded) << 23));
+#endif
+}
+
+// log2 x for a normal x > 0. The C library's rounding differs between platforms; this does not.
+FOFE_INLINE Floats log2_positive(Floats x) {
+  typedef uint32_t Bits __attribute__((vector_size(sizeof(Ints))));
+  const Bits exponent = ((Bits(x) + 0x004afb0d) >> 23) - 127;
+  const Floats m = Floats(Bits(x) - (exponent << 23));  // in [√½, √2)
+  const Floats s = (m - 1) / (m + 1), s2 = s * s;
+  const Floats y = fused(fused(s2, splat(0.4264f), splat(0.57707802f)), s2, splat(0.96179669f));
+  return fused(fused(y, s2, splat(2.88539008f)), s, to_floats(Ints(exponent)));
+}
+
+}  // namespace
+}  // namespace fofe

@@ -1,0 +1,89 @@
+"""The keys of n-gram rows, and finding them.
+
+A key has 21 bits for each of up to three words: the latest word's id plus one at the top, then the
+word before it, and so on, with zeros where the n-gram ends. No n-gram reaches back past a </s>.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fofe.errors import check
+from fofe.text.tokenizer import END_ID
+
+BITS, ORDERS = 21, 3
+LATEST = BITS * (ORDERS - 1)  # the latest word's lowest bit
+# Of each order, from 1: the bits that it keeps.
+MASKS = tuple((1 << BITS * ORDERS) - (1 << LATEST - BITS * order) for order in range(ORDERS))
+
+Keys = NDArray[np.int64]
+NO_KEYS: Keys = np.zeros(0, np.int64)
+
+
+def followed(key: int, word: int) -> int:
+    """The longest n-gram's key, once `word` has come after that of `key`; 0 is no context."""
+    return (word + 1) << LATEST | (key >> BITS if word != END_ID else 0)
+
+
+def longest_keys(words: NDArray[np.integer], fresh: NDArray[np.bool_] | None = None) -> Keys:
+    """`followed` at each word in turn. Where `fresh`, there is no context before the word."""
+    joined = words[1:] != END_ID
+    if fresh is not None:
+        joined &= ~fresh[1:]
+    keys = (words.astype(np.int64) + 1) << LATEST
+    for _ in range(1, ORDERS):
+        keys[1:] |= (keys[:-1] >> BITS) * joined
+    return keys
+
+
+def shortened(keys: Keys) -> Keys:
+    """Each n-gram without its earliest word; 0 for a unigram."""
+    result = np.zeros_like(keys)
+    for mask in MASKS[:-1]:
+        result = np.where(keys & ~mask != 0, keys & mask, result)
+    return result
+
+
+class NgramIndex:
+    """A table's keys, in the order of its rows. With an n-gram, it holds each shortened one."""
+
+    def __init__(self, keys: Keys) -> None:
+        self.keys = keys
+        self._rows = np.argsort(keys)
+        self._sorted = keys[self._rows]
+
+    def find(self, keys: Keys) -> NDArray[np.int64]:
+        """The row of each, or -1."""
+        order = np.argsort(keys)  # a search runs several times as fast for keys in order
+        places = np.empty(len(keys), np.int64)
+        places[order] = np.searchsorted(self._sorted[:-1], keys[order])
+        return np.where(self._sorted[places] == keys, self._rows[places], -1)
+
+    def chains(self, longest: Keys) -> NDArray[np.int64]:
+        """(orders, keys): the row of each key's unigram, bigram and so on, or -1."""
+        rows = np.full((ORDERS, len(longest)), -1, np.int64)
+        live, shorter = np.arange(len(longest)), 0
+        for order, mask in enumerate(MASKS):
+            live = live[longest[live] & ~shorter != 0]
+            rows[order, live] = found = self.find(longest[live] & mask)
+            live, shorter = live[found >= 0], mask
+        return rows
+
+    def longest_rows(self, longest: Keys) -> NDArray[np.int64]:
+        """The row of the longest part of each key that has one, or -1."""
+        rows = self.chains(longest)
+        return rows[np.maximum((rows >= 0).sum(axis=0) - 1, 0), np.arange(len(longest))]
+
+
+def check_keys(keys: Keys, words: int) -> None:
+    fields = [keys >> shift & (1 << BITS) - 1 for shift in range(LATEST, -1, -BITS)]
+    index, shorter = NgramIndex(keys), shortened(keys)
+    check(
+        (keys > 0).all()
+        and all((field <= words).all() for field in fields)
+        and all(((later > 0) | (earlier == 0)).all() for later, earlier in pairwise(fields))
+        and (index.find(keys) == np.arange(len(keys))).all()
+        and (index.find(shorter[shorter > 0]) >= 0).all(),
+        "an n-gram is repeated, or has no such word, or lacks its shortened one",
+    )
