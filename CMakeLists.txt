@@ -47,9 +47,10 @@ endif()
 find_package(nanobind CONFIG REQUIRED)
 
 add_subdirectory(csrc)
+add_subdirectory(csrc/training)
 file(GLOB door CONFIGURE_DEPENDS csrc/python/*.cpp)
 nanobind_add_module(_native NOMINSIZE ${door})
-target_link_libraries(_native PRIVATE fofe_engine)
+target_link_libraries(_native PRIVATE fofe_engine fofe_training)
 
 # nanobind offers its source as one file, which compiles sooner.
 if(TARGET nanobind-static AND EXISTS ${NB_DIR}/src/nb_combined.cpp)

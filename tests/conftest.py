@@ -22,10 +22,22 @@ SMALL_FLAGS = ["--embedding", "8", "--hidden", "16", "--threads", "1", "--batch-
 VARIANTS = {
     "default": {"epochs": 8},
     "deep": {"hidden": (24, 24, 24), "order": 2, "hidden_codes": True},
-    "plain": {"hidden": (40, 20), "gated": False, "forgetting_factors": (0.6, 0, 1), "order": 3},
+    "plain": {
+        "hidden": (40, 20),
+        "gated": False,
+        "forgetting_factors": (0.6, 0, 1),
+        "order": 3,
+        "ngram_rows": 50,
+    },
     "paper": {"preset": "paper", "head_words": 0},
-    "document": {"context": "document", "hidden": (28, 28), "hidden_codes": True},
-    "subword": {"tokenizer": "subword", "vocab_size": 330},
+    "document": {
+        "context": "document",
+        "hidden": (28, 28),
+        "hidden_codes": True,
+        "ngram_rows": 200,
+    },
+    "rows": {"embedding": 16, "hidden": 32, "ngram_rows": 900},
+    "subword": {"tokenizer": "subword", "vocab_size": 330, "group_size": 16, "ngram_rows": 99},
     "chars": {"tokenizer": "chars"},
 }
 

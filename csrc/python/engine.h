@@ -61,5 +61,6 @@ void bind_engine(nb::module_& module);
 void bind_ctc(nb::module_& module);
 void bind_states(nb::module_& module);
 void bind_token_calls(nb::module_& module);
+void bind_training(nb::module_& module);
 
 }  // namespace fofe::python

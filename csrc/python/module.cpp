@@ -54,4 +54,5 @@ NB_MODULE(_native, module) {
   bind_states(module);
   bind_token_calls(module);
   bind_ctc(module);
+  bind_training(module);
 }

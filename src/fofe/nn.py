@@ -11,6 +11,8 @@ import torch  # noqa: E402
 from torch import Tensor, nn  # noqa: E402
 from torch.nn import functional as F  # noqa: E402
 
+from fofe.device import upload  # noqa: E402
+
 __all__ = ["FOFE"]
 
 # Side of one triangular block. Work per token grows with it; recursion depth shrinks.
@@ -93,7 +95,7 @@ class FOFE(nn.Module):
         self.logits = nn.Parameter(initial.logit(1e-6).float()) if learn else None
 
     def _factors(self, device: torch.device, dtype: torch.dtype) -> Tensor:
-        start = torch.tensor(self._start, device=device, dtype=dtype)
+        start = upload(torch.tensor(self._start, dtype=dtype), device)
         if self.logits is None:
             return start
         return torch.where((start > 0) & (start < 1), self.logits.to(dtype).sigmoid(), start)
@@ -104,6 +106,10 @@ class FOFE(nn.Module):
         device = torch.device("cpu") if self.logits is None else self.logits.device
         return self._factors(device, torch.float32)
 
+    def scales(self, factors: Tensor) -> Tensor:
+        """What the codes of these factors are multiplied by, if `normalize`."""
+        return (1 - factors**2).clamp(min=LEAST_CODE_SCALE**2).sqrt()
+
     def forward(self, x: Tensor, lengths: Tensor | Sequence[int] | None = None) -> Tensor:
         """Encode packed sentences (tokens, width) or a padded batch (batch, time, width).
 
@@ -113,17 +119,17 @@ class FOFE(nn.Module):
         check(x.dim() in (2, 3), f"expected 2 or 3 dimensions; got shape {tuple(x.shape)}")
         if lengths is None:
             lengths = [x.shape[-2]] * (len(x) if x.dim() == 3 else 1)
-        lengths = torch.as_tensor(lengths, device=x.device, dtype=torch.long)
+        lengths = torch.as_tensor(lengths, dtype=torch.long)
         if x.dim() == 2:
             return self._packed(x, lengths)
         check(len(lengths) == len(x), f"got {len(lengths)} lengths for {len(x)} rows")
-        real = torch.arange(x.shape[1], device=x.device) < lengths[:, None]
+        real = torch.arange(x.shape[1], device=x.device) < lengths.to(x.device)[:, None]
         codes = self._packed(x[real], lengths)
         return codes.new_zeros(*x.shape[:2], codes.shape[1]).index_put((real,), codes)
 
     def _packed(self, x: Tensor, lengths: Tensor) -> Tensor:
         tokens, width = x.shape
-        sentence = torch.repeat_interleave(lengths)
+        sentence = upload(torch.repeat_interleave(lengths), x.device)
         check(len(sentence) == tokens, f"lengths sum to {len(sentence)}, not to {tokens} tokens")
         factors = self._factors(x.device, torch.promote_types(x.dtype, torch.float32))
         shares = len(factors) if self.split else 1
@@ -131,8 +137,7 @@ class FOFE(nn.Module):
 
         if self.split:
             x = x.reshape(tokens, shares, width // shares)
-        scale = (1 - factors**2).clamp(min=LEAST_CODE_SCALE**2).sqrt() if self.normalize else None
-        codes = _codes(x, factors, sentence, scale)
+        codes = _codes(x, factors, sentence, self.scales(factors) if self.normalize else None)
         orders = [codes.flatten(1)]
         for lag in range(1, self.order):
             together = F.pad(sentence, (lag, 0), value=-1)[:tokens] == sentence

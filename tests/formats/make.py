@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tempfile
 from pathlib import Path
 from unittest import mock
 
@@ -29,8 +30,31 @@ TEXT += [f"rare{n}" for n in range(10)]
 LINES = ["the cat sat word3", "the dog dog ran word24 rare7 unknown"]
 
 
+def imported_tokenizers(folder):
+    import sentencepiece
+
+    pieces, vocabulary = folder / "pieces.model", folder / "tokenizer.json"
+    with pieces.open("wb") as file:
+        sentencepiece.SentencePieceTrainer.train(
+            sentence_iterator=iter(TEXT),
+            model_writer=file,
+            vocab_size=28,
+            normalization_rule_name="identity",
+            minloglevel=2,
+        )
+    words = ["[UNK]", *dict.fromkeys(" ".join(TEXT[:8]).split())]
+    model = {
+        "type": "WordLevel",
+        "unk_token": "[UNK]",
+        "vocab": {w: i for i, w in enumerate(words)},
+    }
+    settings = {"version": "1.0", "pre_tokenizer": {"type": "Whitespace"}, "added_tokens": []}
+    vocabulary.write_text(json.dumps(settings | {"model": model}))
+    return {"sentencepiece": pieces, "huggingface": vocabulary}
+
+
 def main():
-    from fofe.training import loop, run
+    from fofe.training import loop, ngrams, presets, run
 
     here, stem = Path(__file__).parent, f"v{FORMAT_VERSION}"
     save = run.save_checkpoint
@@ -41,19 +65,35 @@ def main():
             shutil.copy(path, here / f"{stem}.checkpoint")
 
     every_step = {"_FIRST_CHECKPOINT": 0, "_CHECKPOINT_EVERY": 0, "_CHECKPOINT_COST": 0}
+    mock.patch.object(ngrams, "_STRETCH", 16).start()
     with (
         mock.patch.multiple(loop, **every_step),
         mock.patch.object(run, "save_checkpoint", keep_one),
+        mock.patch.object(presets, "LARGE_TEXT", 0),  # for rows, and the sparse optimiser's state
     ):
         fofe.train(TEXT, here / f"{stem}.fofe", **OPTIONS)
-    fofe.train(TEXT, here / f"{stem}-document.fofe", context="document", order=2, **OPTIONS)
+    fofe.train(
+        TEXT, here / f"{stem}-document.fofe", context="document", order=2, ngram_rows=9, **OPTIONS
+    )
     fofe.train(
         TEXT,
         here / f"{stem}-paper.fofe",
         preset="paper",
         **OPTIONS | {"gated": False, "hidden_codes": False},
     )
-    fofe.train(TEXT, here / f"{stem}-subword.fofe", tokenizer="subword", vocab_size=295, **OPTIONS)
+    fofe.train(
+        TEXT,
+        here / f"{stem}-subword.fofe",
+        tokenizer="subword",
+        vocab_size=295,
+        group_size=16,
+        ngram_rows=30,
+        **OPTIONS,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, path in imported_tokenizers(Path(folder)).items():
+            fofe.train(TEXT, Path(folder, "m"), tokenizer=path, **OPTIONS)
+            fofe.export(Path(folder, "m"), here / f"{stem}-{kind}.fofe")
     for kind in ("", "-document", "-paper", "-subword"):
         fofe.export(here / f"{stem}{kind}.fofe", here / f"{stem}{kind}-compact.fofe")
 

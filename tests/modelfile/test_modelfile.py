@@ -29,23 +29,23 @@ def test_there_is_a_kept_file_for_the_current_format():
     assert f"v{container.FORMAT_VERSION}.fofe" in EXPECTED
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_released_checkpoint_resumes_under_its_own_rules(tmp_path, version):
     from formats.make import OPTIONS, TEXT
 
     shutil.copy(FORMATS / f"v{version}.checkpoint", tmp_path / "m.checkpoint")
     resumed = fofe.train(TEXT, tmp_path / "m", resume=True, **OPTIONS)
-    assert resumed.lexer.tokenizer.rules == version
+    assert resumed.lexer.tokenizer.rules == min(version, 2)
     for line, score in EXPECTED[f"v{version}.fofe"].items():
         assert resumed.score(line) == pytest.approx(score, rel=0.05)
 
 
 @pytest.mark.parametrize("engine", engine_names())
-def test_a_compact_file_of_version_1_exports_to_version_2(tmp_path, engine):
+def test_a_compact_file_of_version_1_exports_to_this_version(tmp_path, engine):
     old, new = FORMATS / "v1-compact.fofe", tmp_path / "new.fofe"
     fofe.export(old, new)
     header, arrays = container.read(new)
-    assert (header["format_version"], header["tokenizer"]["rules"]) == (2, 1)
+    assert (header["format_version"], header["tokenizer"]["rules"]) == (container.FORMAT_VERSION, 1)
     assert "tail.weight" in arrays
     for line, score in EXPECTED[old.name].items():
         assert fofe.Model(new, engine=engine).score(line) == pytest.approx(score, rel=0.01)

@@ -1,48 +1,78 @@
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from networks import WORDS, gradients, random_batch, random_network
 
+from fofe.corpus.batches import Batch
 from fofe.modelfile.layout import Layout
+from fofe.network.excerpt import Excerpt, Rows
 from fofe.network.feedforward import _Normalize
 from fofe.network.folding import fold
-from fofe.network.output import TwoLevelSoftmax
+from fofe.network.output import TreeSoftmax
 from fofe.network.sampling import Sampler
 from fofe.nn import FOFE
 
 
 def plain_log_probs(output, hidden):
-    layout = output.layout
+    def spread(nodes, logits, size):
+        runs = zip(nodes.T, logits.split(size, 1), strict=False)
+        return torch.cat([nodes[:, :0], *(n[:, None] + run.log_softmax(1) for n, run in runs)], 1)
+
+    layout, (rest, rest_bias) = output.layout, output.rest_of_head()
     logits = (hidden @ output.words.T + output.word_bias)[:, : layout.words]
-    head = torch.cat(
-        [logits[:, : layout.head_words], hidden @ output.classes.T + output.class_bias], 1
-    )
-    words, classes = head.log_softmax(1).tensor_split([layout.head_words], 1)
-    members = logits[:, layout.head_words :].split(layout.class_size, 1)
-    return torch.cat(
-        [words, *(c[:, None] + m.log_softmax(1) for c, m in zip(classes.T, members, strict=False))],
-        1,
-    )
+    head = torch.cat([logits[:, : layout.head_words], hidden @ rest.T + rest_bias], 1)
+    words, nodes = head.log_softmax(1).tensor_split([layout.head_words], 1)
+    if layout.groups:
+        classes = (hidden @ output.classes.T + output.class_bias)[:, : layout.classes]
+        nodes = spread(nodes, classes, layout.group_size)
+    return torch.cat([words, spread(nodes, logits[:, layout.head_words :], layout.class_size)], 1)
 
 
-@pytest.mark.parametrize("layout", [Layout(61, 10, 16), Layout(42, 10, 16), Layout(30, 30, 16)])
+LAYOUTS = Layout(61, 10, 16), Layout(42, 10, 16), Layout(30, 30, 16), Layout(555, 10, 16, 16)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("ids", [range(9), range(30), [29] * 40 + [11, 3], None])
 def test_the_written_out_backward_pass_matches_autograd(layout, ids):
     torch.manual_seed(0)
-    output = TwoLevelSoftmax(layout, 5)
+    output = TreeSoftmax(layout, 5)
     with torch.no_grad():
         for parameter in output.parameters():
             parameter += torch.randn_like(parameter)
-    targets = torch.tensor(list(ids or range(layout.words)))
-    inputs, weights = targets.flip(0), torch.rand(len(targets))
-    embedded, table = output.embed(inputs)
-    ours = output(embedded.tanh(), targets, table)
-    plain = plain_log_probs(output, output.words[inputs].tanh())[range(len(targets)), targets]
-    torch.testing.assert_close(ours, plain)
+    targets = np.array(list(ids or range(layout.words)))
+    inputs, weights = torch.from_numpy(targets).flip(0), torch.rand(len(targets))
+    excerpt = Excerpt(Rows(output.words), Rows(output.word_bias), inputs.numpy(), targets)
+    embedded, excerpt = output.embed(inputs, excerpt)
+    ours = output(embedded.tanh(), targets, excerpt)
+    every = plain_log_probs(output, output.words[inputs].tanh())
+    plain = every[range(len(targets)), targets]
+    torch.testing.assert_close([ours, every.logsumexp(1)], [plain, 0 * plain], atol=1e-5, rtol=1e-5)
     parameters = [parameter for parameter in output.parameters() if parameter.numel()]
     gradients = [torch.autograd.grad(scores @ weights, parameters) for scores in (ours, plain)]
     torch.testing.assert_close(*gradients, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_zero_vector_starts_at_the_unigram(layout):
+    output, unigram = TreeSoftmax(layout, 5), torch.randn(layout.words).log_softmax(0)
+    output.start_at_unigram(unigram)
+    torch.testing.assert_close(plain_log_probs(output, torch.zeros(1, 5))[0], unigram)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6), st.sampled_from([0, 16]))
+def test_an_excerpt_gives_the_scores_and_gradients_of_the_whole_tables(seed, group_size):
+    whole = random_batch(np.random.default_rng(seed), [9, 14, 6])
+    share = Batch(whole.inputs[9:], whole.lengths[1:], whole.targets[12:], None)
+    network, results = random_network(whole, group_size=group_size, ngram_rows=40), []
+    for excerpt in network.excerpt(share), network.excerpt(share, whole, sparse_words=True):
+        log_probs = network(share, excerpt)
+        log_probs.sum().backward()
+        results.append((log_probs, gradients(network, excerpt)))
+    torch.testing.assert_close(*results)
+    assert len(excerpt.words.values) <= 9 + 16 * len({*whole.inputs, *whole.targets}) < WORDS
 
 
 @given(

@@ -15,8 +15,7 @@ from fofe.network.feedforward import Network
 from fofe.network.recurrent import RecurrentNetwork
 from fofe.paper import rows
 from fofe.paper.enwik import read_articles
-from fofe.training.plan import Plan
-from fofe.training.presets import PRESETS
+from fofe.training.presets import PRESETS, for_text
 
 WIKITEXT = """{{Infobox|a={{b}}}}
 '''Zürich''' is a [[city|town]] in [[Switzerland]].&lt;ref&gt;Cited.&lt;/ref&gt;
@@ -78,8 +77,8 @@ def test_the_tables_have_all_their_rows():
     groups = [name.split("/")[0] for name in rows.ROWS]
     assert [groups.count(group) for group in ("ptb", "ltcb", "enwik9")] == [11, 12, 12]
     best = rows.ROWS["ptb/fofe2"]
-    assert (best.architecture, best.recipe) == PRESETS["paper"]
-    assert Plan(*PRESETS["paper"]).recipe_for(929_589, 10_000) == best.recipe
+    assert (best.architecture, best.recipe) == PRESETS["paper"][:2]
+    assert for_text("paper", 929_589, 10_000) == PRESETS["paper"]
     shared = {
         row.recipe for name, row in rows.ROWS.items() if name.startswith(("ptb/fnn", "ptb/fofe"))
     }

@@ -110,6 +110,8 @@ EAGER = (
     "from fofe.training import loop; loop._FIRST_CHECKPOINT = loop._CHECKPOINT_EVERY = 0; "
     "loop._CHECKPOINT_COST = 0; import fofe.__main__"
 )
+# So that each step meets only some of the words' classes and of the n-grams' rows.
+AS_IF_LARGE = "from fofe.training import presets; presets.LARGE_TEXT = 0; "
 
 
 def wait_for(path, *processes):
@@ -176,12 +178,15 @@ def test_ranks_with_different_texts_are_refused(tmp_path, other, causes):
     assert not (tmp_path / "m").exists()
 
 
-def test_two_ranks_resume_after_one_is_killed_and_match_one_process(run, tmp_path, text):
-    options = list(map(str, ["train", text, "--epochs", 4, "--dropout", 0, *SMALL_FLAGS, "-o"]))
+def test_two_ranks_resume_after_one_is_killed_and_match_one_process(
+    run, tmp_path, text, monkeypatch
+):
+    sizes = "--embedding", 16, "--head-words", 8, "--class-size", 16
+    options = list(map(str, ["train", text, "--epochs", 4, *SMALL_FLAGS, *sizes, "-o"]))
     meeting = two_ranks()
     first, second = (
         subprocess.Popen(
-            [sys.executable, "-c", EAGER, *options, tmp_path / "m"],
+            [sys.executable, "-c", AS_IF_LARGE + EAGER, *options, tmp_path / "m"],
             env=meeting | {"RANK": rank},
             stderr=subprocess.PIPE,
             text=True,
@@ -209,10 +214,12 @@ def test_two_ranks_resume_after_one_is_killed_and_match_one_process(run, tmp_pat
         env=meeting,
     )
     assert resumed.code == 0 and resumed.err.count("resuming") == 1, resumed.err
+    monkeypatch.setattr("fofe.training.presets.LARGE_TEXT", 0)
     run(*options, tmp_path / "alone")
     two, one = (
         json.loads(run("eval", tmp_path / name, text, "--json").ok)["perplexity"]
         for name in ("m", "alone")
     )
     assert two == pytest.approx(one, rel=0.03)
-    assert StoredModel.load(tmp_path / "m").training["finished"]
+    stored = StoredModel.load(tmp_path / "m")
+    assert stored.training["finished"] and stored.ngram_rows and stored.layout.classes

@@ -25,7 +25,7 @@ def test_families_join_words_that_begin_or_end_alike_or_share_a_class(words):
 
 def test_a_word_learns_from_its_family():
     words = ["walked", "talked", "zebra"]
-    architecture, recipe = PRESETS["tiny"]
+    architecture, recipe, _ = PRESETS["tiny"]
     network = Network(architecture, Layout(3, 3, 16))
     families = find_families(words, network.output.layout, torch.device("cpu"))
     optimizers, before = Optimizers(network, recipe, families), network.output.words.clone()

@@ -108,7 +108,7 @@ def test_training_in_bfloat16(tmp_path, text, monkeypatch):
 
 
 def test_training_on_samples_of_the_softmax_is_about_as_good(tmp_path, text, monkeypatch):
-    architecture, recipe = PRESETS["paper"]
+    architecture, recipe, _ = PRESETS["paper"]
     perplexities = []
     for size in (0, 48):
         sampling = Preset(architecture, replace(recipe, sampled_words=size))
@@ -165,7 +165,7 @@ def test_the_papers_schedule_halves_six_times_after_a_gain_below_one():
     assert shares == [1, 1, 1, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64]
 
 
-@pytest.mark.parametrize("variant", ["default", "paper", "document", "subword"])
+@pytest.mark.parametrize("variant", ["default", "paper", "document", "subword", "rows"])
 def test_adapting_adds_words_and_keeps_what_was_known(tmp_path, trained, variant):
     old = fofe.Model(trained(variant))
     lines = [f"the market sells item{n % 40}" for n in range(300)] + sentences(100)

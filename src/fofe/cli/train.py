@@ -22,6 +22,7 @@ _DEMO_EPOCHS = 3
 @click.option("--preset", help="tiny, small (default), base or paper.")
 @click.option("--epochs", type=int, help="Default: suited to the text's size.")
 @click.option("--minutes", type=float, help="Fit the whole run into this time.")
+@click.option("--max-size", type=float, metavar="MB", help="Fit the compact file into this size.")
 @click.option("--vocab-size", type=int, help="At most; default 100000, or 8000 subwords.")
 @shared.vocab
 @shared.tokenizer
@@ -50,6 +51,8 @@ _DEMO_EPOCHS = 3
 @click.option("--hidden-codes/--no-hidden-codes", default=None, help="FOFE on later layers too.")
 @click.option("--head-words", type=int, help="Words outside the classes; 0: the full softmax.")
 @click.option("--class-size", type=int, help="Words in a class; a multiple of 16.")
+@click.option("--group-size", type=int, help="Classes in a group; a multiple of 16. 0: no groups.")
+@click.option("--ngram-rows", type=int, help="How many frequent n-grams get a row of their own.")
 @click.option("--learning-rate", type=float, help="At its peak.")
 @click.option("--weight-decay", type=float, help="Default: suited to the text's size.")
 @click.option(
@@ -59,7 +62,8 @@ _DEMO_EPOCHS = 3
 def train(texts: list[Path], lowercase: bool, drop_punctuation: bool, **options: Any) -> None:
     """Train a model on files, folders or stdin, with one sentence a line.
 
-    Sizes and rates that are not given come from the preset. Ctrl-C saves a checkpoint.
+    Sizes and rates that are not given come from the preset and the text's size. Ctrl-C saves a
+    checkpoint.
     """
     if options["quiet"]:
         log.setLevel(logging.WARNING)

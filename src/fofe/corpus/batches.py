@@ -27,6 +27,12 @@ class Batch(NamedTuple):
     targets: Ids
     cached: NDArray[np.float32] | None  # each target's probability in the word cache
 
+    def fresh(self) -> NDArray[np.bool_]:
+        """Whether each input is the first of its run."""
+        starts = np.zeros(len(self.inputs), bool)
+        starts[self.lengths.cumsum() - self.lengths] = True
+        return starts
+
 
 def hold_out(store: Store, document: bool) -> Callable[[Ids], NDArray[np.bool_]] | None:
     """Picks short runs of units from all over the text; None if it is too small to spare any."""

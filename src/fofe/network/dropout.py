@@ -4,6 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fofe.device import upload
+
 _OFFSETS = 1 << 18
 
 
@@ -25,13 +27,15 @@ class Dropout(torch.nn.Module):
     def active(self) -> bool:
         return self.training and self._rate > 0
 
-    def forward(self, x: Tensor, share_of_rate: float = 1) -> Tensor:
-        if not self.active:
-            return x
-        rate, needed = self._rate * share_of_rate, x.numel() + _OFFSETS
-        if len(self._masks.get((x.dtype, rate), ())) < needed:
+    def mask(self, size: int, like: Tensor, share_of_rate: float = 1) -> Tensor:
+        """The next `size` factors, of the type and on the device of `like`."""
+        rate, needed = self._rate * share_of_rate, size + _OFFSETS
+        if len(self._masks.get((like.dtype, rate), ())) < needed:
             # A longer draw starts with the same values, so growing changes no mask.
             kept = np.random.default_rng(0).random(needed * 5 // 4, np.float32) >= rate
-            self._masks[x.dtype, rate] = torch.from_numpy(kept).to(x.device, x.dtype) / (1 - rate)
+            self._masks[like.dtype, rate] = upload(kept, like.device).to(like.dtype) / (1 - rate)
         start = int(self._offsets.integers(_OFFSETS))
-        return x * self._masks[x.dtype, rate][start : start + x.numel()].view(x.shape)
+        return self._masks[like.dtype, rate][start : start + size]
+
+    def forward(self, x: Tensor, share_of_rate: float = 1) -> Tensor:
+        return x * self.mask(x.numel(), x, share_of_rate).view(x.shape) if self.active else x

@@ -1,4 +1,4 @@
-"""The language model: embedding -> FOFE -> hidden layers -> two-level softmax."""
+"""The language model: embedding -> FOFE -> hidden layers -> a tree of softmaxes."""
 
 from collections.abc import Iterable
 from typing import cast
@@ -9,11 +9,14 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from fofe.corpus.batches import Batch
+from fofe.device import upload
 from fofe.modelfile.architecture import Architecture
 from fofe.modelfile.layout import Layout
+from fofe.modelfile.ngrams import Keys, NgramIndex
 from fofe.network.dropout import Dropout
+from fofe.network.excerpt import Excerpt, Rows, chains_of, excerpt_ngrams, excerpt_words
 from fofe.network.folding import Folded, fold
-from fofe.network.output import TwoLevelSoftmax
+from fofe.network.output import TreeSoftmax
 from fofe.nn import FOFE
 
 # Where a hidden layer's factors start; each takes an equal share of its channels, and is learned.
@@ -30,10 +33,18 @@ class Layer(nn.Module):
         # Two matrices, since halving one product would cost a copy on the way back.
         self.parts = nn.ModuleList(nn.Linear(inputs, width) for _ in range(1 + gated))
 
-    def forward(self, x: Tensor, lengths: Tensor, folded: Folded | None = None) -> Tensor:
-        """With `folded`, `x` holds the vectors of its words, and not their codes."""
+    def forward(
+        self, x: Tensor, lengths: Tensor, folded: Folded | None = None, rows: Tensor | None = None
+    ) -> Tensor:
+        """With `folded`, `x` holds the vectors of its words, and not their codes.
+
+        `rows` are added to the sums: the gates, and then the values.
+        """
         parts = cast(Iterable[nn.Linear], self.parts)
-        y, *values = (folded.linear(part, x) if folded else part(x) for part in parts)
+        sums = [folded.linear(part, x) if folded else part(x) for part in parts]
+        if rows is not None:
+            sums = [each + more for each, more in zip(sums, rows.chunk(len(sums), 1), strict=True)]
+        y, *values = sums
         y = y.relu_() * values[0] if values else y.relu_()
         if self.fofe is None:
             return y
@@ -65,7 +76,7 @@ class LanguageNetwork(nn.Module):
 
     def __init__(self, layout: Layout, output_width: int) -> None:
         super().__init__()
-        self.output = TwoLevelSoftmax(layout, output_width)
+        self.output = TreeSoftmax(layout, output_width)
         self.dropout = Dropout()
 
     def prepare(self, dropout: float, *seed: int) -> None:
@@ -75,7 +86,16 @@ class LanguageNetwork(nn.Module):
             self.output.sampler.prepare(*seed)
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array).to(self.output.words.device)
+        return upload(array, self.output.words.device)
+
+    def excerpt(
+        self, batch: Batch, whole: Batch | None = None, sparse_words: bool = False
+    ) -> Excerpt:
+        """For a step, `whole` is the batch of all ranks. Without it, nothing is copied."""
+        output = self.output
+        if whole and sparse_words:
+            return excerpt_words(output.words, output.word_bias, output.layout, batch, whole)
+        return Excerpt(Rows(output.words), Rows(output.word_bias), batch.inputs, batch.targets)
 
     def glorot(self) -> None:
         for parameter in self.parameters():
@@ -97,7 +117,7 @@ class Network(LanguageNetwork):
         width = bottleneck or architecture.output_width
         super().__init__(layout, width)
         self.architecture = net = architecture
-        self._hidden_dropout = hidden_dropout
+        self.hidden_dropout = hidden_dropout
         self.embedding = nn.Embedding(layout.words, net.embedding) if net.as_in_paper else None
         self.fofe = FOFE(net.forgetting_factors, net.order, normalize=not net.as_in_paper)
         self.layers = nn.ModuleList(
@@ -107,6 +127,8 @@ class Network(LanguageNetwork):
         direct = net.as_in_paper and not bottleneck
         self.projection = None if direct else nn.Linear(net.hidden[-1], width)
         self.cache_gate = nn.Linear(width, 1) if net.document else None
+        self.ngram_index: NgramIndex | None = None
+        self.ngrams: nn.Parameter | None = None
 
         with torch.no_grad():
             if net.as_in_paper:
@@ -116,13 +138,22 @@ class Network(LanguageNetwork):
                 self.output.words.normal_(std=0.1)
                 self.output.classes.normal_(std=0.1)
                 self.projection.weight *= 0.3
+                if layout.groups:
+                    self.output.groups.normal_(std=0.1)
             if self.cache_gate is not None:
                 self.cache_gate.weight.zero_()
                 self.cache_gate.bias.fill_(-2.5)
 
+    def add_ngram_rows(self, keys: Keys) -> None:
+        """A token adds the rows of its unigram, bigram and trigram, so each corrects the last."""
+        if len(keys):
+            width = self.architecture.layer_shapes()[0][0]
+            self.ngram_index = NgramIndex(keys)
+            self.ngrams = nn.Parameter(torch.zeros(len(keys), width))
+
     def _before_layer(self, hidden: Tensor) -> Tensor:
         hidden = hidden if self.architecture.as_in_paper else _Normalize.apply(hidden)
-        return self.dropout(hidden, self._hidden_dropout)
+        return self.dropout(hidden, self.hidden_dropout)
 
     def _fold(self, inputs: Tensor, lengths: Tensor) -> Folded | None:
         """Dropout makes every token distinct, and fast products leave nothing to gain."""
@@ -131,17 +162,39 @@ class Network(LanguageNetwork):
             return None
         return fold(self.fofe, inputs, lengths, self.architecture.embedding)
 
-    def forward(self, batch: Batch) -> Tensor:
-        inputs, lengths, targets = map(self.tensor, batch[:3])
+    def excerpt(
+        self, batch: Batch, whole: Batch | None = None, sparse_words: bool = False
+    ) -> Excerpt:
+        excerpt = super().excerpt(batch, whole, sparse_words)
+        if self.ngrams is None or self.ngram_index is None:
+            return excerpt
+        if whole:
+            rows, chains = excerpt_ngrams(self.ngrams, self.ngram_index, batch, whole)
+        else:
+            rows, chains = Rows(self.ngrams), chains_of(self.ngram_index, batch)
+        return excerpt._replace(ngrams=rows, chains=chains)
+
+    def _ngram_sums(self, excerpt: Excerpt) -> Tensor | None:
+        if not excerpt.ngrams or excerpt.chains is None:
+            return None
+        token, order = np.nonzero(excerpt.chains.T >= 0)
+        rows = excerpt.ngrams.values.index_select(0, self.tensor(excerpt.chains[order, token]))
+        return rows.new_zeros(len(excerpt.inputs), rows.shape[1]).index_add_(
+            0, self.tensor(token), rows
+        )
+
+    def forward(self, batch: Batch, excerpt: Excerpt | None = None) -> Tensor:
+        excerpt, targets = excerpt or self.excerpt(batch), batch.targets
+        inputs, lengths = self.tensor(excerpt.inputs), torch.from_numpy(batch.lengths)
         folded = self._fold(inputs, lengths)
         words = folded.words if folded else inputs
         if self.embedding is None:
-            vectors, table = self.output.embed(words)
+            vectors, excerpt = self.output.embed(words, excerpt)
         else:
-            vectors, table = self.embedding(words), None
+            vectors = self.embedding(words)
         if not folded:
             vectors = self.fofe(self.dropout(vectors), lengths)
-        hidden = self.layers[0](vectors, lengths, folded)  # (inputs, width)
+        hidden = self.layers[0](vectors, lengths, folded, self._ngram_sums(excerpt))
         for layer in self.layers[1:]:
             change = layer(self._before_layer(hidden), lengths)
             hidden = hidden + change if self.architecture.residual else change
@@ -149,7 +202,7 @@ class Network(LanguageNetwork):
         if self.projection is not None:
             hidden = self.projection(hidden)
         hidden = hidden[len(inputs) - len(targets) :]  # the rest was context
-        log_probs = self.output(hidden, targets, table)
+        log_probs = self.output(hidden, targets, excerpt)
 
         if self.cache_gate is None or batch.cached is None:
             return log_probs

@@ -1,136 +1,24 @@
-"""The two-level softmax, with its backward pass written out.
+"""The output: a tree of softmaxes, up to three deep.
 
-The head holds the frequent words and one entry per class; a rare word costs the head and its
-own class. With no classes, this is the full softmax.
+The head holds the frequent words, and one entry for each group of classes, or else for each class.
+A rare word costs the head, its group and its class. With no classes, this is the full softmax.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from fofe.corpus.batches import Ids
+from fofe.device import upload
 from fofe.modelfile.layout import Layout
+from fofe.network.excerpt import Excerpt
+from fofe.network.levels import add_level, head_log_probs
 from fofe.network.sampling import Sampler
 
-
-def _softmax_in_place(logits: Tensor, chosen: Tensor) -> tuple[Tensor, Tensor]:
-    """Return log p(chosen), and the gradient of -log p(chosen) with respect to the logits."""
-    rows = torch.arange(len(logits), device=logits.device)
-    probs = logits.float()
-    picked = probs[rows, chosen]
-    top = probs.amax(dim=1)
-    torch.softmax(probs, dim=1, out=probs)
-    # The largest probability never underflows, so it gives the normaliser safely.
-    log_probs = picked - top + probs.amax(dim=1).log()
-    probs[rows, chosen] -= 1
-    return log_probs, probs.to(logits.dtype)
-
-
-class _Blocks(NamedTuple):
-    """Tokens seated in equal blocks, one class to a block, so that a batched product serves all.
-
-    Block c belongs to class c. A class with more tokens than seats takes extra blocks after those.
-    """
-
-    seats: Tensor  # of each token, counted through all blocks
-    extra: Tensor  # the class of each extra block
-    shape: tuple[int, int]  # blocks, seats in each
-
-    @classmethod
-    def seat(cls, class_of: Tensor, classes: int) -> "_Blocks":
-        """`class_of` is sorted."""
-        rows = 2 + len(class_of) * 5 // (4 * classes)
-        counts = torch.bincount(class_of, minlength=classes)
-        extras = (counts - 1).clamp_(min=0) // rows
-        rank = (
-            torch.arange(len(class_of), device=counts.device)
-            - (counts.cumsum(0) - counts)[class_of]
-        )
-        overflow = (classes - 1 + extras.cumsum(0) - extras)[class_of] * rows
-        seats = torch.where(rank < rows, class_of * rows, overflow) + rank
-        extra = torch.repeat_interleave(extras)
-        return cls(seats, extra, (classes + len(extra), rows))
-
-    def spread(self, rows: Tensor) -> Tensor:
-        seated = rows.new_zeros(self.shape[0] * self.shape[1], rows.shape[1])
-        return seated.index_copy_(0, self.seats, rows).view(*self.shape, -1)
-
-    def multiply(self, seated: Tensor, by_class: Tensor, by_extra: Tensor) -> Tensor:
-        """Each token's row times its class's matrix."""
-        result, classes = seated.new_empty(*self.shape, by_class.shape[2]), len(by_class)
-        torch.bmm(seated[:classes], by_class, out=result[:classes])
-        torch.bmm(seated[classes:], by_extra, out=result[classes:])
-        return result.flatten(0, 1).index_select(0, self.seats)
-
-
-class _TwoLevel(torch.autograd.Function):
-    @staticmethod
-    def forward(
-        ctx: Any,
-        hidden: Tensor,  # (tokens, width)
-        words: Tensor,  # (head words + classes × class size, width)
-        word_bias: Tensor,
-        classes: Tensor,  # (classes, width)
-        class_bias: Tensor,
-        targets: Tensor,
-        layout: Layout,
-    ) -> Tensor:
-        head, size = layout.head_words, layout.class_size
-        ctx.layout, ctx.dtype = layout, words.dtype
-        words = words.to(hidden.dtype)
-        head_weight = torch.cat([words[:head], classes.to(hidden.dtype)]) if len(classes) else words
-        head_bias = torch.cat([word_bias[:head], class_bias]).to(hidden.dtype)
-
-        offset = targets - head
-        entry = torch.where(offset < 0, targets, head + offset // size)
-        logits = (hidden @ head_weight.T).add_(head_bias)
-        log_probs, head_error = _softmax_in_place(logits, entry)
-        ctx.save_for_backward(hidden, words, head_weight, head_error)
-        if not len(classes):
-            return log_probs
-
-        rare = (offset >= 0).nonzero()[:, 0]
-        rare = rare[targets[rare].argsort(stable=True)]
-        class_of = entry[rare] - head
-        blocks = _Blocks.seat(class_of, len(classes))
-        members = words[head:].view(len(classes), size, -1)
-        extra_members = members.index_select(0, blocks.extra)
-        seated = blocks.spread(hidden.index_select(0, rare))
-        logits = blocks.multiply(seated, members.mT, extra_members.mT)
-        logits += word_bias[head:].view(-1, size).index_select(0, class_of)
-        within, tail_error = _softmax_in_place(logits, offset[rare] % size)
-        ctx.tail = rare, class_of, blocks, seated, extra_members, tail_error
-        return log_probs.index_add_(0, rare, within)
-
-    @staticmethod
-    def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor | None, ...]:
-        hidden, words, head_weight, head_error = ctx.saved_tensors
-        head, size, classes = ctx.layout.head_words, ctx.layout.class_size, ctx.layout.classes
-        # Each token's weight goes on the narrow factor of each product, not on the wide one.
-        weight = -upstream[0].to(hidden.dtype)
-        d_hidden = (head_error @ head_weight).mul_(weight[:, None])
-        d_head = head_error.T @ (hidden * weight[:, None])
-        d_head_bias = weight @ head_error
-        d_words, d_bias = d_head, d_head_bias
-
-        if classes:
-            rare, class_of, blocks, seated, extra_members, tail_error = ctx.tail
-            error = tail_error * weight[rare, None]
-            seated_error = blocks.spread(error)
-            members = words[head:].view(classes, size, -1)
-            d_hidden.index_add_(0, rare, blocks.multiply(seated_error, members, extra_members))
-            d_words = torch.empty_like(words)
-            d_words[:head] = d_head[:head]
-            d_members = d_words[head:].view_as(members)
-            torch.bmm(seated_error[:classes].mT, seated[:classes], out=d_members)
-            d_members.index_add_(0, blocks.extra, seated_error[classes:].mT @ seated[classes:])
-            d_tail_bias = error.new_zeros(classes, size).index_add_(0, class_of, error)
-            d_bias = torch.cat([d_head_bias[:head], d_tail_bias.flatten()])
-
-        gradients = d_words, d_bias, d_head[head:].clone(), d_head_bias[head:].clone()
-        return d_hidden, *(gradient.to(ctx.dtype) for gradient in gradients), None, None
+NEVER = -1e4  # the bias of a row that only fills a class or a group
 
 
 class _SharedLookup(torch.autograd.Function):
@@ -150,29 +38,44 @@ class _SharedLookup(torch.autograd.Function):
         return d_table.index_add_(0, ctx.ids, d_rows), None
 
 
-class TwoLevelSoftmax(torch.nn.Module):
+def _share_out(members: Tensor, size: int, totals: Tensor) -> None:
+    """Give each run of `size` log-probabilities its total, and leave them their shares of that."""
+    runs = members.view(-1, size)
+    totals[: len(runs)] = runs.logsumexp(1)
+    runs -= totals[: len(runs), None]
+
+
+class TreeSoftmax(torch.nn.Module):
     """Natural-log probabilities of target words, given one vector per token."""
 
     def __init__(self, layout: Layout, width: int) -> None:
         super().__init__()
         self.layout = layout
         self.sampler: Sampler | None = None
-        # Rows past the vocabulary fill the last class; their bias keeps them from ever counting.
         self.words = torch.nn.Parameter(torch.zeros(layout.rows, width))
         self.word_bias = torch.nn.Parameter(torch.zeros(layout.rows))
-        self.word_bias.data[layout.words :] = -1e4
-        self.classes = torch.nn.Parameter(torch.zeros(layout.classes, width))
-        self.class_bias = torch.nn.Parameter(torch.zeros(layout.classes))
+        self.word_bias.data[layout.words :] = NEVER
+        self.classes = torch.nn.Parameter(torch.zeros(layout.class_rows, width))
+        self.class_bias = torch.nn.Parameter(torch.zeros(layout.class_rows))
+        self.class_bias.data[layout.classes :] = NEVER
+        if layout.groups:
+            self.groups = torch.nn.Parameter(torch.zeros(layout.groups, width))
+            self.group_bias = torch.nn.Parameter(torch.zeros(layout.groups))
+
+    def rest_of_head(self) -> tuple[Tensor, Tensor]:
+        """The vectors and biases of the head's entries that are not words."""
+        if self.layout.groups:
+            return self.groups, self.group_bias
+        return self.classes, self.class_bias
 
     @torch.no_grad()
     def start_at_unigram(self, log_probs: Tensor) -> None:
         """Set the biases so that a zero vector predicts these probabilities."""
-        head, size = self.layout.head_words, self.layout.class_size
+        layout = self.layout
         self.word_bias[: len(log_probs)] = log_probs
-        for index in range(self.layout.classes):
-            members = self.word_bias[head + index * size :][:size]
-            self.class_bias[index] = members.logsumexp(0)
-            members -= self.class_bias[index]
+        _share_out(self.word_bias[layout.head_words :], layout.class_size, self.class_bias)
+        if layout.groups:
+            _share_out(self.class_bias, layout.group_size, self.group_bias)
 
     @torch.no_grad()
     def start_at_vectors(self, vectors: Tensor) -> None:
@@ -191,14 +94,26 @@ class TwoLevelSoftmax(torch.nn.Module):
         if not self.layout.classes and 0 < 2 * size < len(unigram):
             self.sampler = Sampler(unigram, size)
 
-    def embed(self, ids: Tensor) -> tuple[Tensor, Tensor]:
-        """For a tied model: these words' vectors, and the table to hand to `forward`."""
-        return _SharedLookup.apply(self.words, ids)
+    def embed(self, ids: Tensor, excerpt: Excerpt) -> tuple[Tensor, Excerpt]:
+        """For a tied model: these rows' vectors, and the excerpt to hand to `forward`."""
+        vectors, table = _SharedLookup.apply(excerpt.words.values, ids)
+        return vectors, excerpt._replace(words=excerpt.words._replace(values=table))
 
-    def forward(self, hidden: Tensor, targets: Tensor, table: Tensor | None = None) -> Tensor:
-        words = self.words if table is None else table
+    def forward(self, hidden: Tensor, targets: Ids, excerpt: Excerpt) -> Tensor:
+        layout, words, bias = self.layout, excerpt.words.values, excerpt.word_bias.values
         if self.training and self.sampler:
-            return self.sampler.log_probs(hidden, words, self.word_bias, targets)
-        weights = words, self.word_bias, self.classes, self.class_bias
+            return self.sampler.log_probs(hidden, words, bias, upload(targets, hidden.device))
         with torch.autocast(hidden.device.type, enabled=False):
-            return _TwoLevel.apply(hidden, *weights, targets, self.layout)
+            if not layout.classes:
+                return head_log_probs(hidden, words, bias, targets)
+            head, (rest, rest_bias) = layout.head_words, self.rest_of_head()
+            (first, words), (first_bias, bias) = (
+                table.split([head, len(table) - head]) for table in (words, bias)
+            )
+            weights = torch.cat([first, rest]), torch.cat([first_bias, rest_bias])
+            log_probs = head_log_probs(hidden, *weights, layout.head_entry(targets))
+            if layout.groups:
+                classes = self.classes, self.class_bias, layout.group_size
+                log_probs = add_level(log_probs, hidden, *classes, layout.class_of(targets))
+            chosen = excerpt.targets - head
+            return add_level(log_probs, hidden, words, bias, layout.class_size, chosen)

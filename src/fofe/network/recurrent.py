@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from fofe.corpus.batches import Batch
 from fofe.modelfile.architecture import Architecture
 from fofe.modelfile.layout import Layout
+from fofe.network.excerpt import Excerpt
 from fofe.network.feedforward import LanguageNetwork
 
 _STRETCH = 4  # words of each sentence that one call takes
@@ -25,7 +26,7 @@ class RecurrentNetwork(LanguageNetwork):
         self.projection = nn.Linear(width, bottleneck) if bottleneck else nn.Identity()
         self.glorot()
 
-    def forward(self, batch: Batch) -> Tensor:
+    def forward(self, batch: Batch, excerpt: Excerpt | None = None) -> Tensor:
         # A PackedSequence is several times slower on a CPU: its backward pass is quadratic. So
         # the sentences, longest first, go through in dense stretches, and drop out as they end.
         order = np.argsort(-batch.lengths, kind="stable")
@@ -52,4 +53,4 @@ class RecurrentNetwork(LanguageNetwork):
         rows = np.flatnonzero(np.concatenate(real))
         rows = rows[positions[rows].argsort()][len(batch.inputs) - len(batch.targets) :]
         hidden = self.dropout(torch.cat(outputs).index_select(0, self.tensor(rows)))
-        return self.output(self.projection(hidden), self.tensor(batch.targets))
+        return self.output(self.projection(hidden), batch.targets, excerpt or self.excerpt(batch))

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import functional as F
 
+from fofe.device import upload
+
 _POWER = 0.75  # of a word's frequency, to which its chance is proportional
 _GROUP = 256  # tokens that share a sample; one for the whole batch learns far more slowly
 
@@ -49,7 +51,7 @@ class Sampler:
         groups = -(-tokens // _GROUP)
         if spare := -tokens % groups:
             hidden, targets = F.pad(hidden, (0, 0, 0, spare)), F.pad(targets, (0, spare))
-        ids, log_chances = (part.to(hidden.device) for part in self.draw(groups))
+        ids, log_chances = (upload(part, hidden.device) for part in self.draw(groups))
         hidden, targets = hidden.unflatten(0, (groups, -1)), targets.view(groups, -1)
         with torch.autocast(hidden.device.type, enabled=False):
             log_odds = _LogOdds.apply(hidden, words, bias - log_chances, targets, ids)

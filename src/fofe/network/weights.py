@@ -4,23 +4,29 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from fofe.modelfile.container import Arrays
+from fofe.modelfile.ngrams import NgramIndex, shortened
 from fofe.modelfile.stored import StoredModel
 from fofe.network.feedforward import Network
 from fofe.nn import FOFE
 
+_ROWS_AT_ONCE = 4096
+
 
 def _parts(network: Network) -> dict[str, list[Tensor]]:
     """Each stored array is these tensors, stacked by rows."""
-    output, words = network.output, network.output.layout.words
+    output, layout = network.output, network.output.layout
     parts: dict[str, list[Tensor]] = {
-        "words.weight": [output.words[:words]],
-        "words.bias": [output.word_bias[:words]],
-        "classes.weight": [output.classes],
-        "classes.bias": [output.class_bias],
+        "words.weight": [output.words[: layout.words]],
+        "words.bias": [output.word_bias[: layout.words]],
+        "classes.weight": [output.classes[: layout.classes]],
+        "classes.bias": [output.class_bias[: layout.classes]],
     }
+    if layout.groups:
+        parts |= {"groups.weight": [output.groups], "groups.bias": [output.group_bias]}
     if network.embedding is not None:
         parts["embedding.weight"] = [network.embedding.weight]
     linear = {
@@ -43,6 +49,26 @@ def _hidden_codes(network: Network) -> list[tuple[str, Any, FOFE]]:
     ]
 
 
+def _summed_rows(index: NgramIndex, table: Tensor) -> NDArray[np.float16]:
+    """A file's row is the sum along its n-gram's chain, so that scoring reads one row alone."""
+    rows, table = np.empty(table.shape, np.float16), table.cpu()
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        chains = torch.from_numpy(index.chains(index.keys[start : start + _ROWS_AT_ONCE]))
+        sums = (table[chains] * (chains >= 0)[..., None]).sum(0)
+        rows[start : start + _ROWS_AT_ONCE] = sums.half().numpy()
+    return rows
+
+
+def _import_rows(index: NgramIndex, table: Tensor, stored: StoredModel) -> None:
+    """The inverse. The network may have more n-grams than the file, or fewer."""
+    keys, sums = stored.ngram_keys, stored.floats("ngrams.weight")
+    own, shorter = index.find(keys), NgramIndex(keys).find(shortened(keys))
+    for start in range(0, len(keys), _ROWS_AT_ONCE):
+        part = start + np.flatnonzero(own[start : start + _ROWS_AT_ONCE] >= 0)
+        rows = sums[part] - sums[shorter[part]] * (shorter[part, None] >= 0)
+        table[own[part]] = torch.from_numpy(rows)
+
+
 @torch.no_grad()
 def export_weights(network: Network) -> Arrays:
     arrays = {"factors": network.fofe.forgetting_factors.cpu().numpy()}
@@ -52,6 +78,9 @@ def export_weights(network: Network) -> Arrays:
     for name, tensors in _parts(network).items():
         dtype = torch.float16 if name.endswith(".weight") else torch.float32
         arrays[name] = torch.cat([tensor.to("cpu", dtype) for tensor in tensors]).numpy()
+    if network.ngram_index and network.ngrams is not None:
+        arrays["ngrams.keys"] = network.ngram_index.keys
+        arrays["ngrams.weight"] = _summed_rows(network.ngram_index, network.ngrams)
     return arrays
 
 
@@ -66,9 +95,12 @@ def import_weights(network: Network, stored: StoredModel) -> None:
         assert fofe.logits is not None
         factors = stored.floats(name)[:: layer.share]
         fofe.logits[: len(factors)] = torch.from_numpy(factors.copy()).logit(1e-6)
+    if network.ngram_index and network.ngrams is not None and stored.ngram_rows:
+        _import_rows(network.ngram_index, network.ngrams, stored)
 
 
 def load_network(stored: StoredModel) -> Network:
     network = Network(stored.architecture, stored.layout)
+    network.add_ngram_rows(stored.ngram_keys)
     import_weights(network, stored)
     return network.eval()

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 from fofe.modelfile.architecture import Architecture
-from fofe.training.presets import PRESETS, Recipe
+from fofe.training.presets import PRESETS
+from fofe.training.recipe import Recipe
 
-PAPER_NETWORK, PAPER_RECIPE = PRESETS["paper"]
+PAPER_NETWORK, PAPER_RECIPE = PRESETS["paper"].architecture, PRESETS["paper"].recipe
 AS_PRINTED = Recipe(0.4, 0.0, 200, epochs=50, optimizer="sgd", momentum=0.0, schedule="halving")
 # For the stand-in, on which the paper's own recipe would take weeks of a CPU.
 ONE_EPOCH = Recipe(0.01, 0.05, batch_tokens=8192, epochs=1)

@@ -172,7 +172,7 @@ class Runner:
             run.train(time.monotonic(), quiet=False)
             progress = run.training.progress
             result = {
-                "settings": run.plan.settings(run.recipe),
+                "settings": run.plan.settings(),
                 "seconds": round(progress.seconds, 1),
                 "epochs": progress.validations[-1][0],
                 "validations": [

@@ -3,39 +3,30 @@
 import logging
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fofe.corpus.store import listed_words
-from fofe.errors import FileError, check, check_count, require
+from fofe.errors import check, check_count, require
 from fofe.files import StrPath, check_writable
-from fofe.modelfile.architecture import Architecture
 from fofe.modelfile.stored import StoredModel
 from fofe.plots import check_plottable
 from fofe.scoring.model import Model
 from fofe.text.reader import PLAIN, Reading, Text, find_files
-from fofe.text.tokenizer import LATEST_RULES, Tokenizer
+from fofe.text.tokenizer import Tokenizer
 from fofe.text.wordlist import WordSource
 from fofe.training.plan import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Plan
-from fofe.training.presets import DOCUMENT_FACTOR, PRESETS, overridden
+from fofe.training.presets import PRESETS
 
 log = logging.getLogger("fofe")
-
-_ADAPTING_RATE = 0.25  # of the preset's, so that a model keeps what it knew
 
 
 def _as_tuple(values: Any) -> Any:
     if values is None or isinstance(values, tuple):
         return values
     return (values,) if isinstance(values, int | float) else tuple(values)
-
-
-def _architecture(preset: Architecture, sizes: dict[str, Any]) -> Architecture:
-    if sizes["context"] == "document" and sizes["forgetting_factors"] is None:
-        preset = replace(preset, forgetting_factors=(*preset.forgetting_factors, DOCUMENT_FACTOR))
-    return overridden(preset, sizes)
 
 
 def _check_kept(old: Any, given: dict[str, Any]) -> None:
@@ -53,24 +44,6 @@ def _check_paths(texts: list[Text | None], outputs: list[StrPath | None]) -> Non
         check_writable(output, files)
 
 
-def _finished_already(output: Path, identity: dict[str, Any]) -> bool:
-    try:
-        about = StoredModel.load(output).training
-    except FileError:
-        return False
-    return bool(about.get("finished")) and about.get("settings") == identity
-
-
-def _rules_so_far(output: Path) -> int | None:
-    """A resumed run splits text as it did when it began."""
-    from fofe.training.checkpoint import checkpoint_path
-
-    for path in checkpoint_path(output), output:
-        with suppress(FileError):
-            return StoredModel.load(path).tokenizer.rules
-    return None
-
-
 def train(
     text: Text,
     output: StrPath,
@@ -79,6 +52,7 @@ def train(
     preset: str | None = None,
     epochs: int | None = None,
     minutes: float | None = None,
+    max_size: float | None = None,
     vocab_size: int | None = None,
     vocab: WordSource | None = None,
     tokenizer: StrPath | None = None,
@@ -101,6 +75,8 @@ def train(
     hidden_codes: bool | None = None,
     head_words: int | None = None,
     class_size: int | None = None,
+    group_size: int | None = None,
+    ngram_rows: int | None = None,
     learning_rate: float | None = None,
     weight_decay: float | None = None,
     dropout: float | None = None,
@@ -123,9 +99,11 @@ def train(
         "hidden_codes": hidden_codes,
         "head_words": head_words,
         "class_size": class_size,
+        "group_size": group_size,
         "context": context,
     }
     chosen = {
+        "ngram_rows": ngram_rows,
         "epochs": epochs,
         "learning_rate": learning_rate,
         "weight_decay": weight_decay,
@@ -134,8 +112,8 @@ def train(
     }
     initial = None if init is None else StoredModel.load(init)
     if initial is None:
-        architecture, recipe = PRESETS[preset or "small"]
-        architecture = _architecture(architecture, sizes)
+        preset = preset or "small"
+        architecture = PRESETS[preset].architecture
         splitter = Tokenizer.named(
             tokenizer or "whitespace", bool(lowercase), bool(drop_punctuation)
         )
@@ -149,16 +127,28 @@ def train(
             f"--init keeps the model's tokenizer; its kind is {splitter.kind}, and {tokenizer} is "
             "not the same. Leave that option out.",
         )
-        recipe = PRESETS[preset or ("paper" if architecture.as_in_paper else "small")].recipe
-        recipe = replace(recipe, learning_rate=_ADAPTING_RATE * recipe.learning_rate)
+        preset = preset or ("paper" if architecture.as_in_paper else "small")
         words = initial.layout.words + DEFAULT_VOCABULARY // 5
     words = words if vocab_size is None else vocab_size
-    plan = Plan(architecture, recipe, chosen, splitter, reading, words, minutes, seed, initial)
-    plan = replace(plan, listed=listed_words(vocab, vocab_size, splitter, reading))
+    plan = Plan(
+        architecture,
+        PRESETS[preset].recipe,
+        sizes | chosen,
+        splitter,
+        reading,
+        words,
+        minutes,
+        seed,
+        initial,
+        listed_words(vocab, vocab_size, splitter, reading),
+        preset,
+        max_size,
+    )
 
     require("torch", "train")
     from fofe.training.display import duration, plot_learning_curve
     from fofe.training.machine import machine
+    from fofe.training.resuming import earlier_run
     from fofe.training.run import open_run
 
     with ExitStack() as stack:
@@ -167,14 +157,13 @@ def train(
             _check_paths([text, valid], [] if here.rank else [output, plot])
             if plot is not None and here.rank == 0:
                 check_plottable(plot)
-        if resume and initial is None:
-            rules = here.from_first_rank(None if here.rank else _rules_so_far(Path(output)))
-            plan = replace(plan, tokenizer=replace(splitter, rules=rules or LATEST_RULES))
-        run = stack.enter_context(open_run(plan, text, valid, Path(output), here))
-        complete = (
-            resume and not run.checkpoint.exists() and _finished_already(run.output, run.identity)
+        earlier = here.from_first_rank(
+            earlier_run(Path(output)) if resume and not here.rank else None
         )
-        if here.from_first_rank(complete):
+        if earlier and initial is None:  # a resumed run splits text as it did when it began
+            plan = replace(plan, tokenizer=replace(splitter, rules=earlier.rules))
+        run = stack.enter_context(open_run(plan, text, valid, Path(output), here, earlier))
+        if run.is_finished_already:
             log.info("%s is this run's finished model; there is nothing to resume", output)
             stored = here.from_first_rank(None if here.rank else StoredModel.load(output))
         else:

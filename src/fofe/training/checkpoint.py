@@ -15,15 +15,25 @@ from fofe.errors import InputError
 from fofe.files import cannot_write
 from fofe.modelfile import container
 from fofe.modelfile.container import Arrays
+from fofe.modelfile.layout import Layout
+from fofe.modelfile.ngrams import NO_KEYS
 from fofe.modelfile.stored import StoredModel
 from fofe.training.loop import DivergedError, Training
 from fofe.training.schedule import Progress
+from fofe.training.start import Start
 
 log = logging.getLogger("fofe")
 
 
 def checkpoint_path(output: Path) -> Path:
     return output.with_name(output.name + ".checkpoint")
+
+
+def changed_settings(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """A setting that an earlier release did not have is no change, unless the user gave it."""
+    return [name for name in then if then[name] != now.get(name)] + [
+        name for name in ("max_size", "group_size", "ngram_rows") if name not in then and now[name]
+    ]
 
 
 def set_aside(path: Path) -> None:
@@ -72,12 +82,22 @@ class Checkpoint(NamedTuple):
             raise container.unreadable(path, "it is not a checkpoint. Train without --resume.")
         return cls(path, header["checkpoint"], arrays)
 
+    @property
+    def layout(self) -> Layout:
+        return Layout(**self.about["layout"])
+
+    @property
+    def start(self) -> Start:
+        return Start(self.arrays["checkpoint.order"], self.arrays.get("ngrams.keys", NO_KEYS))
+
     def check_same(self, run: dict[str, Any]) -> None:
         then = self.about["run"]
-        changed = [name for name in then if then[name] != run.get(name)]
+        changed = changed_settings(then, run)
         if changed:
             details = [
-                f"the {name}" if "text" in name or "model" in name else f"{name} (was {then[name]})"
+                f"the {name}"
+                if "text" in name or "model" in name
+                else f"{name} (was {then.get(name)})"
                 for name in changed
             ]
             raise InputError(

@@ -1,22 +1,52 @@
 """Group rare words into equal classes of words that keep the same company."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from fofe.corpus.store import Store
 from fofe.modelfile.layout import Layout
 
 _CONTEXT_WORDS = 2000  # only the most frequent words count as neighbours
+_SAMPLE, _BLOCK = 3_000_000, 1 << 19  # tokens
 _CLASS_WIDTH = 48  # components that decide a word's class
+_RARITY_WEIGHT = 0.3  # of the logarithm of a word's count, beside its unit vector
 _LEFT_WEIGHT = 1.5  # a class is predicted from the left, so that side matters more
 
 
-def word_vectors(sample: NDArray[np.int64], words: int, width: int) -> Tensor:
-    """Vectors from a randomised SVD of counts of neighbours, the strongest component first."""
+def _even_sample(store: Store) -> Iterator[NDArray[np.int64]]:
+    """(4, places): words with the two before and the one after, about as many for each word."""
+    counts = np.sort(store.counts)
+    # The text's size if each word were cut to each of the counts.
+    sizes = counts.cumsum() + counts * np.arange(len(counts))[::-1]
+    most = np.interp(_SAMPLE, sizes, counts)
+    chances, draws = most / np.maximum(store.counts, 1), np.random.default_rng(0)
+    for start in range(2, len(store), _BLOCK):
+        words = store.tokens[start : min(start + _BLOCK, len(store))]
+        places = start + np.flatnonzero(draws.random(len(words)) < chances[words])
+        yield store.tokens[places + np.array([[0], [-1], [1], [-2]])].astype(np.int64)
+
+
+def _neighbours(store: Store, even: bool) -> list[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+    """Words and their neighbours: the last, the next, and the last but one."""
+    if even:
+        words, *sides = np.concatenate(list(_even_sample(store)) or [np.zeros((4, 0), int)], axis=1)
+        return [(words, side) for side in sides]
+    sample = store.sample()
+    return [(sample[1:], sample[:-1]), (sample[:-1], sample[1:]), (sample[2:], sample[:-2])]
+
+
+def word_vectors(store: Store, width: int, even: bool) -> Tensor:
+    """Vectors from a randomised SVD of counts of neighbours, the strongest component first.
+
+    A plain sample of a large text misses most rare words. An `even` one has all their uses.
+    """
+    words, sides = len(store.vocabulary), _neighbours(store, even)
     contexts = min(_CONTEXT_WORDS, words)
     rows, columns = [], []
-    sides = (sample[1:], sample[:-1]), (sample[:-1], sample[1:]), (sample[2:], sample[:-2])
     for side, (word, neighbour) in enumerate(sides):
         frequent = neighbour < contexts
         rows.append(word[frequent])
@@ -57,9 +87,21 @@ def _halve(vectors: Tensor, members: Tensor, size: int) -> Tensor:
     return torch.cat([_halve(vectors, half, size) for half in halves])
 
 
-def order_words(vectors: Tensor, layout: Layout, keep: int = 0) -> NDArray[np.int64]:
+def order_words(
+    vectors: Tensor, counts: NDArray[np.int64], layout: Layout, keep: int = 0
+) -> NDArray[np.int64]:
     """For each final word id, its row in `vectors`. The head and the first `keep` stay put."""
     fixed = max(layout.head_words, keep)
     points = torch.nn.functional.normalize(vectors[:, :_CLASS_WIDTH], dim=1)
-    tail = _halve(points, torch.arange(fixed, layout.words), layout.class_size)
+    tail = torch.arange(fixed, layout.words)
+    if layout.groups:
+        # Classes also part frequent words from rare ones. Then few classes serve most tokens, and
+        # these stay in the processor's cache, while a step meets few of the others.
+        rarity = torch.from_numpy(np.log1p(counts)).float()[:, None]
+        size = layout.group_size * layout.class_size
+        groups = _halve(points, tail, size).split(size)
+        points = torch.cat([points, _RARITY_WEIGHT * rarity], 1)
+        tail = torch.cat([_halve(points, group, layout.class_size) for group in groups])
+    else:
+        tail = _halve(points, tail, layout.class_size)
     return np.concatenate([np.arange(fixed), tail.numpy()])

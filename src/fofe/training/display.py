@@ -7,7 +7,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from fofe.files import StrPath
+from fofe.modelfile.layout import Layout
 from fofe.plots import figure
+from fofe.training.plan import Plan
 from fofe.training.schedule import Progress
 
 _FIRST_LINE, _LINE_EVERY = 2, 30  # seconds
@@ -16,6 +18,24 @@ _FIRST_LINE, _LINE_EVERY = 2, 30  # seconds
 def duration(seconds: float) -> str:
     minutes, seconds = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def describe(plan: Plan, layout: Layout, ngram_rows: int) -> str:
+    """The settings that follow the text, as the options that would set them."""
+    net, recipe = plan.architecture, plan.recipe
+    options = {
+        "embedding": net.embedding,
+        "hidden": ",".join(map(str, net.hidden)),
+        "head-words": layout.head_words,
+        "class-size": layout.class_size,
+        "group-size": layout.group_size,
+        "ngram-rows": ngram_rows,
+        "batch-tokens": recipe.batch_tokens,
+        "learning-rate": f"{recipe.learning_rate:.3g}",
+        "weight-decay": f"{recipe.weight_decay:.3g}",
+        "dropout": f"{recipe.dropout:.3g}",
+    }
+    return "settings: " + " ".join(f"--{name} {value}" for name, value in options.items())
 
 
 class Display:

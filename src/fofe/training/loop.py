@@ -15,6 +15,7 @@ from fofe.corpus.batches import Batches
 from fofe.errors import TrainingError
 from fofe.network.feedforward import LanguageNetwork
 from fofe.training.display import display
+from fofe.training.gradients import Gradients, backpropagate, log_probs
 from fofe.training.machine import Machine
 from fofe.training.optimizers.rules import Optimizers
 from fofe.training.optimizers.shampoo import PERIOD
@@ -24,6 +25,7 @@ _VALIDATE_EVERY = 3_000_000  # tokens, within a long epoch
 _MOST_VALIDATIONS = 60  # when epochs are many
 _LOSS_POINTS = 200
 _WARM_UP_STEPS = 2
+_STEPS_BETWEEN_READS = 32  # a read makes a GPU finish its work, and then wait for more
 # Seconds between checkpoints: few at first, growing with the run, and never over 2% of its time.
 _FIRST_CHECKPOINT, _CHECKPOINT_EVERY, _CHECKPOINT_COST = 2, 60, 50
 
@@ -43,11 +45,10 @@ class Training:
 
 
 def perplexity(network: LanguageNetwork, batches: Batches, machine: Machine) -> float:
-    """In float32, whatever training uses. The ranks share the work."""
+    """The ranks share the work."""
     network.eval()
-    with torch.no_grad():
-        mine = range(machine.rank, batches.steps, machine.ranks)
-        total = sum(float(network(batches.batch(step)[0]).sum()) for step in mine)
+    mine = range(machine.rank, batches.steps, machine.ranks)
+    total = sum(float(log_probs(network, batches.batch(step)[0]).sum()) for step in mine)
     network.train()
     return math.exp(min(-machine.summed(total)[0] / batches.tokens, 700))
 
@@ -83,15 +84,14 @@ def _validate(training: Training, valid: Batches, epochs: float, machine: Machin
     training.progress.validations.append([epochs, value])
 
 
-def _backpropagate(
-    model: torch.nn.Module, text: Batches, step: int, machine: Machine
-) -> tuple[float, int]:
-    """Returns this rank's loss, and the number of targets of all ranks."""
-    batch, targets = text.batch(step, machine.rank, machine.ranks)
-    with machine.autocast():
-        loss = model(batch).sum() * (-machine.ranks / targets)  # ranks are averaged
-    loss.backward()
-    return loss.item(), targets
+def take_step(
+    training: Training, text: Batches, step: int, shares: tuple[float, float], machine: Machine
+) -> Gradients:
+    """`shares` are those of the rate and of the decay. It reads nothing from the device."""
+    sparse = training.optimizers.sparse_words
+    gradients = backpropagate(training.network, text, step, sparse, machine)
+    training.optimizers.step(step, *shares, gradients.rows)
+    return gradients
 
 
 def tokens_per_second(training: Training, text: Batches, dropout: float, machine: Machine) -> float:
@@ -101,8 +101,7 @@ def tokens_per_second(training: Training, text: Batches, dropout: float, machine
         if step == PERIOD + _WARM_UP_STEPS:
             began, tokens = time.perf_counter(), 0
         training.network.prepare(dropout, step)
-        tokens += _backpropagate(training.network, text, step, machine)[1]
-        training.optimizers.step(step, 0.05, 1)
+        tokens += take_step(training, text, step, (0.05, 1), machine).targets
     return tokens / (time.perf_counter() - began)
 
 
@@ -122,9 +121,7 @@ def fit(
     `started` is when the command began, by `time.monotonic`.
     """
     network, progress = training.network, training.progress
-    model: torch.nn.Module = network
-    if machine.ranks > 1:
-        model = torch.nn.parallel.DistributedDataParallel(network, gradient_as_bucket_view=True)
+    machine.copy_first_rank(network)
     if not progress.step:
         progress.seconds = progress.setup_seconds = machine.from_first_rank(
             time.monotonic() - started
@@ -133,30 +130,34 @@ def fit(
     validate_every = -(-text.steps // max(1, text.tokens // _VALIDATE_EVERY))
     next_checkpoint = time.monotonic() + _FIRST_CHECKPOINT
     losses: list[float] = []
+    unread: list[Tensor] = []  # the latest steps' losses, on the device
+    read_every = 1 if machine.device.type == "cpu" else _STEPS_BETWEEN_READS
     done = noted = validated_at = schedule.done(progress)
 
     with _caught_signals() as signals, display(quiet or machine.rank > 0) as shown:
         while done < 1:
             network.prepare(schedule.dropout(progress), seed, progress.step, machine.rank)
-            loss, targets = _backpropagate(model, text, progress.step, machine)
-            # One exchange keeps the ranks agreed on the loss, on stopping, and on the clock.
-            clock = 0 if machine.rank else time.monotonic() - origin
-            total, stop, clock = machine.summed(loss, max(signals, default=0), clock)
-            if not math.isfinite(total):
-                raise DivergedError(f"the loss is not finite at step {progress.step + 1}")
             shares = schedule.share_of_rate(progress), schedule.share_of_decay(progress)
-            training.optimizers.step(progress.step, *shares)
-
+            loss, targets, _ = take_step(training, text, progress.step, shares, machine)
             progress.step, progress.tokens = progress.step + 1, progress.tokens + targets
-            progress.seconds = clock
             epochs, within = progress.step / text.steps, progress.step % text.steps
+            unread.append(loss)
+            due = within % validate_every == 0
+            if len(unread) < read_every and not due and schedule.done(progress) < 1:
+                continue
+
+            # One exchange keeps the ranks agreed on the loss, on stopping, and on the clock.
+            mean, unread = float(torch.stack(unread).mean()), []
+            clock = 0 if machine.rank else time.monotonic() - origin
+            total, stop, progress.seconds = machine.summed(mean, max(signals, default=0), clock)
+            if not math.isfinite(total):
+                raise DivergedError(f"the loss is not finite at step {progress.step}")
             done = schedule.done(progress)
-            losses.append(total / machine.ranks)
+            losses.append(total)
             if abs(done - noted) >= 1 / _LOSS_POINTS or done >= 1:
                 progress.losses.append([epochs, math.exp(min(sum(losses) / len(losses), 700))])
                 losses, noted = [], done
 
-            due = within % validate_every == 0
             if schedule.seconds is not None:
                 due = due and done - validated_at >= 1 / _MOST_VALIDATIONS
             if validated := due or done >= 1:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import torch
 import torch.distributed as dist
+from torch import Tensor
 
 from fofe.errors import FofeError, InputError, TrainingError, check
 
@@ -52,6 +53,19 @@ class Machine:
             raise
         for rank, cause in enumerate(self.from_every_rank("")):
             check(not cause, f"rank {rank} stopped: {cause}")
+
+    def add_up(self, tensors: list[Tensor]) -> None:
+        """Replace each with its sum over the ranks."""
+        if self.ranks > 1:
+            sums = torch.cat([tensor.flatten() for tensor in tensors])
+            dist.all_reduce(sums)
+            for tensor, part in zip(tensors, sums.split([t.numel() for t in tensors]), strict=True):
+                tensor.copy_(part.view(tensor.shape))
+
+    def copy_first_rank(self, network: torch.nn.Module) -> None:
+        """Processors may differ in their rounding, and so in the weights that they start with."""
+        for parameter in network.parameters() if self.ranks > 1 else ():
+            dist.broadcast(parameter.detach(), 0)
 
     def summed(self, *values: float) -> list[float]:
         if self.ranks == 1:

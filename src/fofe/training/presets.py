@@ -1,96 +1,36 @@
-"""How a network is trained (`Recipe`), and the presets."""
+"""The presets, and how they follow a text's size."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
-from fofe.corpus.batches import TOY_TOKENS
-from fofe.errors import check, check_count
-from fofe.modelfile.architecture import Architecture
-
-Settings = TypeVar("Settings", "Architecture", "Recipe")
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """Rates, sizes and epochs suit a million words; `suited_to` adapts them to a corpus."""
-
-    learning_rate: float
-    weight_decay: float
-    batch_tokens: int
-    epochs: int
-    dropout: float = 0.0  # of the embeddings
-    hidden_dropout: float = 1.0  # as a share of that
-    optimizer: str = "shampoo"  # for hidden matrices, with AdamW for the rest; "adamw"; "sgd"
-    momentum: float = 0.9  # of SGD
-    matrix_rate: float = 0.4  # of hidden matrices, as a share of the learning rate; not for SGD
-    # AdamW's ε for word vectors. Near the size of a rare word's gradient, it keeps that word from
-    # moving as far as a frequent one on far less evidence.
-    word_damping: float = 1e-8
-    bias_damping: float = 1e-8  # the same, for the words' biases
-    family_rate: float = 0.0  # of the steps that related words share, as a share of the rate
-    schedule: str = "linear"  # or the paper's "halving", for which `epochs` is only a bound
-    clip_norm: float = 0.0
-    sampled_words: int = 0  # how many words of a full softmax a target is weighed against; 0: all
-    count_start: bool = True  # start word vectors from counts of neighbours, not from noise
-
-    def __post_init__(self) -> None:
-        check(0 < self.learning_rate < math.inf, "--learning-rate must be above 0")
-        check(0 <= self.weight_decay < math.inf, "--weight-decay cannot be negative")
-        check(0 <= self.dropout <= 0.9, "--dropout must be from 0 to 0.9")
-        check_count("--batch-tokens", self.batch_tokens, 1, 1 << 20)
-        check_count("--epochs", self.epochs, 1, 100_000)
-
-    def suited_to(self, tokens: int, words: int) -> "Recipe":
-        """Adapt to a text of `tokens`, from which `words` vectors must be learned. Not for SGD.
-
-        More text wants fewer epochs, larger batches and less decay. Few tokens for each word want
-        fewer epochs too, and much more regularisation, unless the text is a mere toy.
-        """
-        if self.optimizer == "sgd":
-            return self
-        millions = 1 if 0.9e6 < tokens < 1.1e6 else tokens / 1e6
-        scarcity = min(max(90 * words / tokens, 1), 30) if tokens >= TOY_TOKENS else 1
-        batch = self.batch_tokens * 2 ** round(math.log2(millions) / 2)
-        batch = int(min(max(batch, 64), 2 * self.batch_tokens))
-        epochs = max(1, round(self.epochs / max(1.0, millions) ** 0.6 / scarcity**0.2))
-        return replace(
-            self,
-            batch_tokens=batch,
-            epochs=max(epochs, min(60, math.ceil(60 * batch / tokens))),  # 60 steps, at least
-            weight_decay=self.weight_decay * scarcity**0.4 / min(max(millions, 0.25), 100) ** 0.6,
-            dropout=min(self.dropout + 0.09 * math.log2(scarcity), 0.5),
-        )
-
-
-def overridden(settings: Settings, changes: dict[str, Any]) -> Settings:
-    """`settings` with those of `changes` that are not None."""
-    return replace(
-        settings, **{name: value for name, value in changes.items() if value is not None}
-    )
+from fofe.modelfile.architecture import MAX_NGRAM_ROWS, Architecture
+from fofe.modelfile.layout import PANEL
+from fofe.training.recipe import Recipe
 
 
 class Preset(NamedTuple):
     architecture: Architecture
     recipe: Recipe
+    megabytes: float = 55  # unless --max-size is given, the n-grams' rows keep the file within this
 
 
+_gated = partial(Architecture, forgetting_factors=(0.0, 0.5, 0.9), gated=True)
 _recipe = partial(Recipe, batch_tokens=2048, word_damping=3e-5, bias_damping=3e-5, family_rate=0.3)
 
+# For a million words, where a network must be kept from overfitting.
 PRESETS = {
     "tiny": Preset(
-        Architecture(48, (96,), (0.0, 0.5, 0.9), gated=True, head_words=80),
-        _recipe(learning_rate=0.03, weight_decay=0.12, epochs=7),
+        _gated(48, (64,), head_words=40, ngram_rows=8600),
+        _recipe(learning_rate=0.03, weight_decay=0.12, epochs=5),
     ),
     "small": Preset(
-        Architecture(80, (128,), (0.0, 0.5, 0.9), gated=True, head_words=128),
+        _gated(80, (128,), head_words=128),
         _recipe(learning_rate=0.03, weight_decay=0.15, epochs=7, dropout=0.05),
     ),
     "base": Preset(
-        Architecture(
-            192, (320, 320), (0.0, 0.5, 0.9), gated=True, hidden_codes=True, head_words=2048
-        ),
+        _gated(192, (320, 320), hidden_codes=True, head_words=2048),
         _recipe(learning_rate=0.02, weight_decay=0.2, epochs=13, dropout=0.35, hidden_dropout=0.47),
     ),
     "paper": Preset(
@@ -109,3 +49,76 @@ PRESETS = {
 }
 
 DOCUMENT_FACTOR = 0.985  # the slow code that `--context document` adds
+
+LARGE_TEXT = 2_000_000  # tokens
+_TWO_EPOCHS_UP_TO = 40_000_000
+_TOKENS_FOR_EACH_ROW = 35
+# Words. Groups cost some perplexity, so they come sooner where there are rows to win it back.
+_GROUPS_FROM, _GROUPS_WITH_ROWS_FROM = 20_000, 5000
+_LARGEST_BATCH = 1 << 17
+
+# At 15 million words.
+_sparse = partial(
+    Recipe,
+    weight_decay=0.03,
+    batch_tokens=8192,
+    epochs=2,
+    word_damping=7e-5,
+    bias_damping=1e-4,
+    ngram_damping=2e-4,
+)
+
+# For a large text, where a network is short of capacity. Rows give that at little cost in time, so
+# the fast presets are narrower here, which pays for the larger vocabulary.
+_FOR_LARGE_TEXTS = {
+    "tiny": Preset(
+        _gated(32, (64,), head_words=48),
+        _sparse(learning_rate=0.02, word_rate=0.8, ngram_rate=0.5),
+    ),
+    "small": Preset(
+        _gated(64, (128,), head_words=64),
+        _sparse(learning_rate=0.02, word_rate=0.7, ngram_rate=0.5),
+        megabytes=80,
+    ),
+    "base": Preset(
+        _gated(160, (320, 320, 320), hidden_codes=True, head_words=640),
+        _sparse(learning_rate=0.015, word_rate=0.5, ngram_rate=0.35),
+        megabytes=100,
+    ),
+}
+
+
+def _with_groups(net: Architecture, words: int) -> Architecture:
+    """Each level takes about the cube root. Classes round down, since they come from farthest."""
+    panels = words ** (1 / 3) / PANEL
+    class_size, group_size = (PANEL * max(1, size) for size in (int(panels), math.ceil(panels)))
+    return replace(net, class_size=class_size, group_size=group_size)
+
+
+def _at_scale(preset: Preset, tokens: int) -> Preset:
+    recipe, share = preset.recipe, tokens / 15e6
+    batch = int(min(recipe.batch_tokens * 2 ** round(math.log2(share) / 2), _LARGEST_BATCH))
+    recipe = replace(
+        recipe.in_batches_of(batch),
+        epochs=recipe.epochs if tokens <= _TWO_EPOCHS_UP_TO else 1,
+        weight_decay=recipe.weight_decay / min(share, 8) ** 0.6,
+    )
+    rows = min(tokens // _TOKENS_FOR_EACH_ROW, MAX_NGRAM_ROWS)
+    return Preset(replace(preset.architecture, ngram_rows=rows), recipe, preset.megabytes)
+
+
+def _at_small_scale(preset: Preset, tokens: int, words: int) -> Preset:
+    net = replace(preset.architecture, ngram_rows=preset.architecture.ngram_rows * tokens // 10**6)
+    return preset._replace(architecture=net, recipe=preset.recipe.suited_to(tokens, words))
+
+
+def for_text(name: str, tokens: int, words: int) -> Preset:
+    """The best that we know for a text of `tokens`, from which `words` vectors must be learned."""
+    if tokens >= LARGE_TEXT and name in _FOR_LARGE_TEXTS:
+        preset = _at_scale(_FOR_LARGE_TEXTS[name], tokens)
+    else:
+        preset = _at_small_scale(PRESETS[name], tokens, words)
+    net = preset.architecture
+    if net.head_words and words >= (_GROUPS_WITH_ROWS_FROM if net.ngram_rows else _GROUPS_FROM):
+        return preset._replace(architecture=_with_groups(net, words))
+    return preset

@@ -19,7 +19,6 @@ from fofe.corpus.store import Store, prepare
 from fofe.errors import FileError, TrainingError, check
 from fofe.files import remove_partials
 from fofe.modelfile.container import Arrays
-from fofe.modelfile.layout import Layout
 from fofe.modelfile.stored import StoredModel
 from fofe.network.feedforward import Network
 from fofe.network.weights import export_weights
@@ -27,21 +26,29 @@ from fofe.text.advice import advise_on_oov, remedy_for_oov
 from fofe.text.reader import Text
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 from fofe.training.balance import measure_balance
-from fofe.training.checkpoint import Checkpoint, checkpoint_path, save_checkpoint, set_aside
+from fofe.training.checkpoint import (
+    Checkpoint,
+    changed_settings,
+    checkpoint_path,
+    save_checkpoint,
+    set_aside,
+)
+from fofe.training.display import describe
 from fofe.training.loop import DivergedError, Training, fit, perplexity, tokens_per_second
 from fofe.training.machine import Machine
 from fofe.training.optimizers.families import find_families
 from fofe.training.optimizers.rules import Optimizers
 from fofe.training.plan import Plan
+from fofe.training.resuming import EarlierRun
 from fofe.training.schedule import Schedule
-from fofe.training.start import blank_network, initialize, plan_layout, unigram_log_probs
+from fofe.training.start import blank_network, initialize, survey, unigram_log_probs
 from fofe.training.temperature import fit_temperature
 
 log = logging.getLogger("fofe")
 
 _EVALUATION_BATCH = 1024
 _MOST_VALIDATION = 300_000  # tokens; a longer validation text is sampled
-_EPOCHS_WITHOUT_TEMPERATURE = 2  # so few leave little to mend
+_EPOCHS_WITHOUT_TEMPERATURE = 1  # a text that is seen once cannot be learned by heart
 
 
 class Interrupted(KeyboardInterrupt):
@@ -59,20 +66,30 @@ class Run:
     valid_store: Store | None
     output: Path
     machine: Machine
+    earlier: EarlierRun | None = None  # if it is to be resumed
 
     def __post_init__(self) -> None:
-        self.recipe = self.plan.recipe_for(len(self.store), len(self.store.vocabulary))
         self.checkpoint = checkpoint_path(self.output)
         self.balance: Arrays = {}
-        self.identity = self.plan.settings(self.recipe) | {
-            "training text": self._fingerprint(self.store),
-            "validation text": self.valid_store and self._fingerprint(self.valid_store),
-        }
+        earlier, self.is_finished_already = self.earlier, False
+        if earlier and earlier.finished:
+            identity = self._identity(self.plan.resumed(earlier.settings))
+            self.is_finished_already = not changed_settings(earlier.settings, identity)
+        if earlier and (earlier.has_checkpoint or self.is_finished_already):
+            self.plan = self.plan.resumed(earlier.settings)
+        else:
+            self.plan = self.plan.suited_to(self.store)
+        self.recipe, self.identity = self.plan.recipe, self._identity(self.plan)
 
-    def _fingerprint(self, store: Store) -> str:
-        return store.fingerprint + (
-            store.documents_fingerprint if self.plan.architecture.document else ""
-        )
+    def _identity(self, plan: Plan) -> dict[str, Any]:
+        def fingerprint(store: Store) -> str:
+            documents = store.documents_fingerprint if plan.architecture.document else ""
+            return store.fingerprint + documents
+
+        return plan.settings() | {
+            "training text": fingerprint(self.store),
+            "validation text": self.valid_store and fingerprint(self.valid_store),
+        }
 
     def check_ranks_agree(self) -> None:
         """Ranks share each batch by position, which means nothing unless their texts are equal."""
@@ -106,16 +123,16 @@ class Run:
 
     def set_up(self, resume: bool) -> None:
         saved = self._find_checkpoint(resume)
-        layout = plan_layout(self.plan, len(self.store.vocabulary))
-        network = blank_network(self.plan, Layout(**saved.about["layout"]) if saved else layout)
-        order = (
-            saved.arrays["checkpoint.order"]
-            if saved
-            else initialize(network, self.plan, self.store)
-        )
-        self.order = self.machine.from_first_rank(order)
-        self.ids = np.argsort(self.order)
+        layout = saved.layout if saved else self.plan.layout(len(self.store.vocabulary))
+        network = blank_network(self.plan, layout)
+        start, vectors = (saved.start, None) if saved else survey(self.plan, self.store, layout)
+        self.start = self.machine.from_first_rank(start)
+        self.order, self.ids = self.start.order, np.argsort(self.start.order)
         self.unigram = unigram_log_probs(self.plan, self.store.counts[self.order])
+        if isinstance(network, Network):
+            network.add_ngram_rows(self.start.ngram_keys)
+        if not saved:
+            initialize(network, self.plan, self.unigram, vectors)
         self.cache = None
         if self.plan.architecture.document:
             self.cache = cache_weights(self.unigram, self.ids[self.store.sample()])
@@ -218,6 +235,8 @@ class Run:
             if seconds
             else f"{'at most ' * schedule.halves}{self.recipe.epochs} epochs",
         )
+        layout = training.network.output.layout
+        log.info("%s", describe(self.plan, layout, len(self.start.ngram_keys)))
         try:
             stopped_by = fit(
                 training,
@@ -290,7 +309,12 @@ def _prepare_like(store: Store, text: Text, plan: Plan, role: str) -> Any:
 
 @contextmanager
 def open_run(
-    plan: Plan, text: Text, valid: Text | None, output: Path, machine: Machine
+    plan: Plan,
+    text: Text,
+    valid: Text | None,
+    output: Path,
+    machine: Machine,
+    earlier: EarlierRun | None = None,
 ) -> Iterator[Run]:
     """Prepare the texts, which stay mapped until the block ends."""
     with ExitStack() as stack:
@@ -305,6 +329,6 @@ def open_run(
         log.info("prepared %s tokens in %.1f s", f"{len(store):,}", time.monotonic() - began)
         remedy = remedy_for_oov(plan.tokenizer, bool(plan.listed))
         advise_on_oov(int(store.counts[UNKNOWN_ID]), len(store), remedy)
-        run = Run(plan, store, valid_store, output, machine)
+        run = Run(plan, store, valid_store, output, machine, earlier)
         run.check_ranks_agree()
         yield run

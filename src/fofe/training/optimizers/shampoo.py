@@ -4,6 +4,8 @@ FOFE codes at different factors are strongly correlated, so a plain gradient ste
 directions. Whitening the step on both sides mends that, as Muon does, at a third of Muon's cost.
 """
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -14,11 +16,26 @@ _COUNT_EVERY, PERIOD = 4, 32  # steps between counts, and between inversions; fe
 _STEP_SIZE = 0.2  # root mean square of a step at rate 1, which is about AdamW's
 
 
+def _by_eigenvalues(covariance: Tensor) -> Tensor:
+    values, vectors = torch.linalg.eigh(covariance)
+    return (vectors * (values.clamp(min=0) + _DAMPING) ** -0.5) @ vectors.T
+
+
+def _by_products(covariance: Tensor) -> Tensor:
+    """The coupled Newton-Schulz iteration. On a GPU, `eigh` is missing or waits for its result."""
+    one = torch.eye(len(covariance), device=covariance.device)
+    bound = len(covariance) * (1 + _DAMPING)  # of every eigenvalue, since their mean is 1
+    root, inverse = (covariance + _DAMPING * one) / bound, one
+    for _ in range(math.ceil(math.log(bound / _DAMPING, 2.25)) + 4):  # the least grows 2.25 times
+        change = torch.addmm(one, inverse, root, beta=1.5, alpha=-0.5)
+        root, inverse = root @ change, change @ inverse
+    return inverse / math.sqrt(bound)
+
+
 def _inverse_root(covariance: Tensor) -> Tensor:
-    # On the CPU, since not every device has eigh. A run that has diverged is stopped by its loss.
-    size = covariance.trace() / len(covariance) + 1e-30
-    values, vectors = torch.linalg.eigh((covariance / size).nan_to_num(0, 0, 0).cpu())
-    return ((vectors * (values.clamp(min=0) + _DAMPING) ** -0.5) @ vectors.T).to(covariance.device)
+    # A run that has diverged is stopped by its loss.
+    scaled = (covariance / (covariance.diagonal().mean() + 1e-30)).nan_to_num(0, 0, 0)
+    return _by_eigenvalues(scaled) if scaled.is_cpu else _by_products(scaled)
 
 
 def new_state(matrix: Tensor) -> dict[str, Tensor]:

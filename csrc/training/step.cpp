@@ -1,0 +1,109 @@
+#include "step.h"
+
+#include <string_view>
+
+#include "../engine/buffer.h"
+#include "../engine/threads.h"
+#include "../per_thread.h"
+
+namespace fofe::training {
+
+extern const Routines kPortableRoutines, kAvx2Routines, kAvx512Routines;
+
+const Routines& routines_for([[maybe_unused]] const Kernels& kernels) {
+#ifdef FOFE_X86
+  const std::string_view name = kernels.name;
+  if (name == "avx2") return kAvx2Routines;
+  if (name.substr(0, 6) == "avx512") return kAvx512Routines;
+#endif
+  return kPortableRoutines;
+}
+
+namespace {
+
+// A wide network reads its weights from afar, so it takes more tokens at a time.
+constexpr size_t kNarrowBlock = 96, kWideBlock = 240, kWideFrom = 1 << 17;
+
+struct Memory {
+  Buffer<float> floats;
+};
+
+void transpose(const Dense& matrix, const float* from, float* to) {
+  for (size_t first = 0; first < matrix.outputs; first += kPanel)
+    for (size_t k = 0; k < matrix.inputs; ++k)
+      for (size_t i = first; i < first + kPanel; ++i)
+        to[matrix.at + k * matrix.outputs + i] = from[matrix.at + i * matrix.inputs + k];
+}
+
+// Where each block starts, and the last one's end.
+std::vector<size_t> block_edges(const Step& step, size_t least) {
+  std::vector<size_t> edges = {0};
+  for (size_t t = 1; t < step.input_count; ++t)
+    if (step.fresh[t] && t - edges.back() >= least) edges.push_back(t);
+  edges.push_back(step.input_count);
+  return edges;
+}
+
+// What a pass takes for each row of its block.
+size_t scratch_width(const Step& step) {
+  size_t width = (step.factor_count + 2) * step.embedding + step.head.outputs;
+  for (size_t index = 0; index < step.layer_count; ++index)
+    width += (4 + step.layers[index].coded) * step.layers[index].width + kPanel;
+  return width;
+}
+
+}  // namespace
+
+void take_step(const Routines& routines, Step step, size_t threads, float* d_dense) {
+  const size_t dense = step.gate.end(), inputs = step.input_count;
+  const std::vector<size_t> edges =
+      block_edges(step, dense < kWideFrom ? kNarrowBlock : kWideBlock);
+  threads = std::clamp<size_t>(threads, 1, edges.size() - 1);
+  size_t longest = 0;
+  for (size_t block = 1; block < edges.size(); ++block)
+    longest = std::max(longest, edges[block] - edges[block - 1]);
+
+  Buffer<float>& kept = per_thread<Memory>().floats;  // a run's steps all need about as much
+  float *transposed, *scratch, *d_shares;
+  const size_t scratch_size = round_up(longest, kRowUnit) * scratch_width(step);
+  const size_t learning = step.weight != 0, share = round_up(dense, kPanel);
+  const std::pair<float**, size_t> parts[] = {
+      {&transposed, share},
+      {&scratch, threads * scratch_size},
+      {&d_shares, learning * threads * share},
+      {&step.outputs, learning * inputs * step.embedding},
+      {&step.d_embedded, learning * inputs * step.embedding},
+      {&step.d_first, learning * (step.orders > 0) * inputs * step.layers[0].linear.outputs},
+      {&step.classes.errors, inputs * step.classes.size},
+      {&step.words.errors, inputs * step.words.size}};
+  size_t size = 0;
+  for (const auto& part : parts) size += part.second;
+  grow(kept, size);
+  float* next = kept.data();
+  for (const auto& [start, floats] : parts) *start = next, next += floats;
+
+  for (size_t index = 0; index < step.layer_count; ++index)
+    transpose(step.layers[index].linear, step.dense, transposed);
+  transpose(step.projection, step.dense, transposed);
+  transpose(step.head, step.dense, transposed);
+  step.transposed = transposed;
+
+  // Each thread's blocks are fixed, so that the same number of threads gives the same sums.
+  for_each_index(threads, threads, 1, [&](size_t part) {
+    float* d_own = d_shares + learning * part * share;
+    std::fill_n(d_own, learning * share, 0.0f);
+    for (size_t block = 0; block + 1 < edges.size(); ++block)
+      if ((edges[block] + edges[block + 1]) / 2 * threads / inputs == part)
+        routines.pass(step, edges[block], edges[block + 1], scratch + part * scratch_size, d_own);
+  });
+  if (!learning) return;
+  for_each_index(threads, threads, 1, [&](size_t part) {
+    routines.sum_rows(step, part, threads);
+    const size_t begin = dense * part / threads, end = dense * (part + 1) / threads;
+    std::copy(d_shares + begin, d_shares + end, d_dense + begin);
+    for (size_t other = 1; other < threads; ++other)
+      for (size_t i = begin; i < end; ++i) d_dense[i] += d_shares[other * share + i];
+  });
+}
+
+}  // namespace fofe::training

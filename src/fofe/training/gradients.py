@@ -1,0 +1,45 @@
+"""A batch's gradients, summed over the ranks. Nothing here reads from the device."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from fofe.corpus.batches import Batch, Batches
+from fofe.network.excerpt import Rows
+from fofe.network.feedforward import LanguageNetwork
+from fofe.network.fused import can_fuse, fused_log_probs
+from fofe.training.machine import Machine
+
+
+class Gradients(NamedTuple):
+    loss: Tensor  # this rank's part of the mean
+    targets: int  # of all ranks
+    rows: dict[str, Rows]  # these hold the gradient, in place of the parameter of that name
+
+
+@torch.no_grad()
+def log_probs(network: LanguageNetwork, batch: Batch) -> Tensor:
+    """In float32, whatever training uses."""
+    if can_fuse(network):
+        return fused_log_probs(network, batch, network.excerpt(batch))
+    return network(batch)
+
+
+def backpropagate(
+    network: LanguageNetwork, text: Batches, step: int, sparse_words: bool, machine: Machine
+) -> Gradients:
+    batch, targets = text.batch(step, machine.rank, machine.ranks)
+    # Every rank takes the rows that any of them uses, so that their gradients can be added.
+    whole = batch if machine.ranks == 1 else text.batch(step)[0]
+    excerpt = network.excerpt(batch, whole, sparse_words)
+    if can_fuse(network, machine.dtype):
+        loss = fused_log_probs(network, batch, excerpt, 1 / targets).sum() / -targets
+    else:
+        with machine.autocast():
+            loss = network(batch, excerpt).sum() * (-1 / targets)
+        loss.backward()
+    rows = excerpt.copied()
+    learners = *network.parameters(), *(each.values for each in rows.values())
+    machine.add_up([tensor.grad for tensor in learners if tensor.grad is not None])
+    return Gradients(loss.detach(), targets, rows)
