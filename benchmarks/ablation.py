@@ -1,6 +1,7 @@
-"""What each part gives: `tiny` for two epochs, with one thing changed, on validation text.
+"""What each part gives: `tiny` with one thing changed, on validation text.
 
-DATA holds train.txt and valid.txt. Finished rows are kept in RESULTS, and skipped.
+DATA holds train.txt and valid.txt. The preset follows the text's size, and a row that would change
+nothing in it is left out. Finished rows are kept in RESULTS, and skipped.
 """
 
 import argparse
@@ -8,76 +9,64 @@ import json
 import tempfile
 import time
 from contextlib import ExitStack
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
 from common import print_table
 
-from fofe.nn import FOFE
+from fofe.modelfile.ngrams import MASKS
 from fofe.training.machine import machine
 from fofe.training.plan import Plan
-from fofe.training.presets import DOCUMENT_FACTOR, PRESETS
+from fofe.training.presets import LARGE_TEXT, PRESETS
 from fofe.training.run import open_run
 
-NETWORK, RECIPE = PRESETS["tiny"]
-DEEP = {"hidden": NETWORK.hidden * 2}
-DOCUMENT = {
-    "context": "document",
-    "forgetting_factors": (*NETWORK.forgetting_factors, DOCUMENT_FACTOR),
-}
 
-# Changes to the architecture, to the recipe, and to parts that have no setting.
-ROWS: dict[str, tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = {
-    "`tiny`": ({}, {}, {}),
-    "one factor, 0.7": ({"forgetting_factors": (0.7,)}, {}, {}),
-    "no gate": ({"gated": False}, {}, {}),
-    "no normalisation": ({}, {}, {"network.feedforward._Normalize.apply": lambda x: x}),
-    "AdamW in place of Shampoo": ({}, {"optimizer": "adamw"}, {}),
-    "AdamW's usual momentum, 0.9": ({}, {}, {"training.optimizers.rules._BETAS": (0.9, 0.99)}),
-    "no families of words": ({}, {"family_rate": 0}, {}),
-    "no damping of rare words": ({}, {"word_damping": 1e-8, "bias_damping": 1e-8}, {}),
-    "random first word vectors": ({}, {"count_start": False}, {}),
-    "classes by frequency": (
-        {},
-        {},
-        {"training.start.order_words": lambda vectors, *_: np.arange(len(vectors))},
+class Row(NamedTuple):
+    settings: dict[str, Any] = {}  # noqa: RUF012
+    patches: dict[str, Any] = {}  # noqa: RUF012 (for parts that have no setting)
+    only: str = ""  # "small" or "large", if it is for such a text alone
+
+
+USUAL = "`tiny`"
+UNFUSED = {"training.gradients.can_fuse": lambda *_: False}
+DENSE = {"word_rate": 0, "family_rate": 0.3, "word_damping": 2e-5, "bias_damping": 2e-5}
+ROWS = {
+    USUAL: Row(),
+    "no n-gram rows": Row({"ngram_rows": 0}),
+    "no trigram rows, and as many others": Row({}, {"training.ngrams.MASKS": MASKS[:2]}, "large"),
+    "two levels": Row({"group_size": 0, "class_size": 0}),
+    "classes by frequency": Row(
+        {}, {"training.start.order_words": lambda vectors, *_: np.arange(len(vectors))}
     ),
-    "+ learned factors": (
-        {},
-        {},
-        {
-            "network.feedforward.FOFE": partial(FOFE, learn=True),
-            "network.feedforward.fold": lambda *_: None,
-        },
+    "one factor, 0.7": Row({"forgetting_factors": (0.7,)}),
+    "no gate": Row({"gated": False}),
+    "no normalisation": Row({}, UNFUSED | {"network.feedforward._Normalize.apply": lambda x: x}),
+    "AdamW in place of Shampoo": Row({"optimizer": "adamw"}),
+    "no damping of rare rows": Row(
+        dict.fromkeys(("word_damping", "bias_damping", "ngram_damping"), 1e-8)
     ),
-    "+ a second layer": (DEEP, {}, {}),
-    "+ a second layer with FOFE": (DEEP | {"hidden_codes": True}, {}, {}),
-    "+ document context": (DOCUMENT, {}, {}),
-    "… without its slow code": ({"context": "document"}, {}, {}),
-    "… with a cache blind to bursts": (DOCUMENT, {}, {"corpus.cache._LEAST_BURST": 1}),
-    "… without its cache": (
-        DOCUMENT,
-        {},
-        {"corpus.batches.Batches._cached": lambda _, at, *__: np.zeros(len(at), "f4")},
-    ),
+    "random first word vectors": Row({"count_start": False}),
+    "no families of words": Row({"family_rate": 0}, only="small"),
+    "+ AdamW over all words, with families": Row(DENSE, only="large"),
+    "+ document context": Row({"context": "document"}),
+    "… without its slow code": Row({"context": "document", "forgetting_factors": (0, 0.5, 0.9)}),
 }
 
 
-def validation_perplexity(name: str, data: Path, threads: int | None) -> float:
-    network, recipe, patches = ROWS[name]
-    plan = Plan(replace(NETWORK, **network), replace(RECIPE, **recipe), {"epochs": 2})
+def validation_perplexity(row: Row, data: Path, epochs: int, threads: int | None) -> float | None:
+    plan = Plan(*PRESETS["tiny"][:2], row.settings | {"epochs": epochs}, preset="tiny")
     with ExitStack() as stack:
-        for target, value in patches.items():
+        for target, value in row.patches.items():
             stack.enter_context(mock.patch(f"fofe.{target}", value))
         output = Path(stack.enter_context(tempfile.TemporaryDirectory()), "m")
         here = stack.enter_context(machine("cpu", threads))
         run = stack.enter_context(
             open_run(plan, data / "train.txt", data / "valid.txt", output, here)
         )
+        if row.only == ("small" if len(run.store) >= LARGE_TEXT else "large"):
+            return None
         run.set_up(resume=False)
         run.train(time.monotonic(), quiet=True)
         return run.training.progress.best
@@ -87,16 +76,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("results", type=Path)
+    parser.add_argument("--epochs", type=int, default=1)
     parser.add_argument("--threads", type=int)
     arguments = parser.parse_args()
     results = json.loads(arguments.results.read_bytes()) if arguments.results.exists() else {}
-    for name in ROWS:
+    for name, row in ROWS.items():
         if name not in results:
-            results[name] = validation_perplexity(name, arguments.data, arguments.threads)
+            results[name] = validation_perplexity(
+                row, arguments.data, arguments.epochs, arguments.threads
+            )
             arguments.results.write_text(json.dumps(results))
     rows = (
-        [name, f"{results[name]:.1f}", f"{results[name] / results['`tiny`'] - 1:+.1%}"]
+        [name, f"{results[name]:.1f}", f"{results[name] / results[USUAL] - 1:+.1%}"]
         for name in ROWS
+        if results[name]
     )
     print_table(["Model", "Validation perplexity", "Change"], rows)
 

@@ -48,7 +48,7 @@ class Entrant(NamedTuple):
 
 
 def entrants(data: Set, arguments: argparse.Namespace) -> list[Entrant]:
-    peers = ["flashlight"] if data.lexicon else PEERS  # the others take no lexicon
+    peers = ["flashlight"] if data.lexicon else arguments.peers  # the others take no lexicon
     return [Entrant(name, data, (arguments.binary, arguments.arpa)) for name in peers] + [
         Entrant(model.name, data, (model,)) for model in arguments.models
     ]
@@ -58,7 +58,8 @@ def choose(entrant: Entrant, work: Path, chosen: dict[str, Any]) -> dict[str, An
     """Its settings, and their dev WER. `chosen` has those of the entrants before it."""
     dev = entrant.data.split("dev")
     trials = Trials(entrant.load(), dev, entrant.record(work, "dev"))
-    if entrant.kind is Pyctcdecode:  # the same search, several times slower, so it starts there
+    # It is the same search, several times slower, so it starts there.
+    if entrant.kind is Pyctcdecode and "ctc-beam-decoder" in chosen:
         settings = tune_weights(trials, near=chosen["ctc-beam-decoder"]["settings"])
     else:
         settings = tune_weights(trials, near=narrow(trials, tune_weights(trials)))
@@ -125,6 +126,9 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--binary", type=Path, required=True, help="the 5-gram, as KenLM loads it")
     parser.add_argument("--arpa", type=Path, required=True, help="the same, for its list of words")
     parser.add_argument("--models", type=Path, nargs="*", default=[], help="our models")
+    parser.add_argument(
+        "--peers", nargs="+", choices=PEERS, default=PEERS, help="for a set with no lexicon"
+    )
     parser.add_argument("--retune", action="store_true", help="forget our models' tuning first")
     parser.add_argument("--tune-only", action="store_true", help="stop before test is read")
     parser.add_argument("--plot", type=Path)

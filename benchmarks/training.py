@@ -55,7 +55,9 @@ def preset_loop(train: Path, preset: str) -> float:
     with (
         tempfile.TemporaryDirectory() as folder,
         machine("cpu", THREADS) as here,
-        open_run(Plan(*PRESETS[preset]), train, None, Path(folder, "m"), here) as run,
+        open_run(
+            Plan(*PRESETS[preset][:2], preset=preset), train, None, Path(folder, "m"), here
+        ) as run,
     ):
         run.set_up(resume=False)
         return run.tokens_per_second()

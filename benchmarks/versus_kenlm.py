@@ -9,6 +9,7 @@ fastest, the probing table; its smallest form is a pruned and quantised trie.
 import argparse
 import json
 import random
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -126,30 +127,34 @@ def build_ngram(name: str, data: Path, work: Path) -> Scorer:
         seconds = measure([*estimate, "--text", text, "--arpa", arpa]).seconds
         seconds += measure(["build_binary", *structure.split(), arpa, binary]).seconds
         binary.with_suffix(".seconds").write_text(str(seconds))
+        text.unlink()
+        arpa.unlink()
     return Scorer(binary, recorded_seconds(binary))
 
 
 def build_preset(
     preset: str, data: Path, work: Path, options: list[str], package: Path | None = None
 ) -> Scorer:
-    """Each fofe trains and exports its own files."""
-    full, compact = work / f"{preset}.fofe", work / f"{preset}.compact.fofe"
+    """Each fofe trains and exports its own files. Options may follow the preset's name."""
+    stem = re.sub(r"\W+", "-", preset)
+    full, compact = work / f"{stem}.fofe", work / f"{stem}.compact.fofe"
     if not full.exists():
         texts = data / "train.txt", "--valid", data / "valid.txt"
-        command = fofe_command("train", *texts, "--preset", preset, "-o", full, *options)
+        command = fofe_command("train", *texts, "--preset", *preset.split(), "-o", full, *options)
         full.with_suffix(".seconds").write_text(str(measure(command, package=package).seconds))
     measure(fofe_command("export", full, "-o", compact), package=package)
     return Scorer(compact, recorded_seconds(full), package)
 
 
 def draw(results: dict[str, dict[str, float]], path: Path) -> None:
+    unit = 2000 / results[KENLM]["size"]  # of a dot's area
     with figure(path) as (axes,):
         for name, result in results.items():
             point = result["score"] / 1e6, result["perplexity"]
             axes.scatter(
-                *point, s=40 * result["size"], alpha=0.7, color="grey" if name in NGRAMS else "C0"
+                *point, s=unit * result["size"], alpha=0.7, color="grey" if name in NGRAMS else "C0"
             )
-            radius, label = (40 * result["size"]) ** 0.5 / 2, f"{name}, {result['size']:.1f} MB"
+            radius, label = (unit * result["size"]) ** 0.5 / 2, f"{name}, {result['size']:.1f} MB"
             side, align = (-1, "right") if name == KENLM else (1, "left")
             axes.annotate(
                 label,
