@@ -110,10 +110,9 @@ def test_recurrent_batches_score_as_their_sentences_do_one_by_one(cell, lengths,
     context = min(context, lengths[0] - 1)
     each = network.embedding(torch.from_numpy(inputs)).split(lengths)
     states = torch.cat([network.cell(sentence)[0] for sentence in each])
-    torch.testing.assert_close(
-        network(Batch(inputs, np.array(lengths), targets[context:], None)),
-        network.output(states, torch.from_numpy(targets))[context:],
-    )
+    batch = Batch(inputs, np.array(lengths), targets[context:], None)
+    expected = network.output(states[context:], batch.targets, network.excerpt(batch))
+    torch.testing.assert_close(network(batch), expected)
 
 
 def test_reproduce_runs_rows_once_and_renders_from_their_json(run, tmp_path, extracted):
