@@ -64,6 +64,9 @@ File::File(const std::string& path) {
     mapped_ = memory != MAP_FAILED;
     if (!mapped_) problem = std::strerror(errno);
     data_ = static_cast<const uint8_t*>(memory);
+#ifdef MADV_HUGEPAGE
+    if (mapped_) madvise(memory, size_, MADV_HUGEPAGE);  // rows are read at random
+#endif
   }
   if (problem) {
     close_descriptor();

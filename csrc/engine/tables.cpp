@@ -18,9 +18,33 @@ constexpr size_t kLeastShared = 1 << 20;  // a smaller block is not worth the se
 
 #ifdef FOFE_SHARES_TABLES
 
-uint8_t* attach(int id, int flags) {
-  void* block = shmat(id, nullptr, flags);
-  return block == reinterpret_cast<void*>(-1) ? nullptr : static_cast<uint8_t*>(block);
+constexpr size_t kHugePage = 2 << 20;
+constexpr int kCollapse = 25;  // MADV_COLLAPSE, of Linux 6.1, which older headers lack
+
+// At the start of a huge page, or the kernel could use none.
+uint8_t* attach(int id, size_t size, int flags) {
+  size = round_up(size, size_t(sysconf(_SC_PAGESIZE)));
+  void* found = mmap(nullptr, size + kHugePage, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (found == MAP_FAILED) return nullptr;
+  uint8_t* room = static_cast<uint8_t*>(found);
+  const size_t before = -reinterpret_cast<uintptr_t>(room) % kHugePage;
+  uint8_t* block = room + before;
+  if (shmat(id, block, flags | SHM_REMAP) != block) {
+    munmap(room, size + kHugePage);
+    return nullptr;
+  }
+  if (before) munmap(room, before);
+  munmap(block + size, kHugePage - before);
+  return block;
+}
+
+// Shared memory gets them only on request, and only where it has a page already. A refusal is no
+// error: the tables are then a little slower to fill and to read.
+void ask_for_huge_pages(uint8_t* block, size_t size) {
+  size -= size % kHugePage;
+  for (size_t at = 0; at < size; at += kHugePage) block[at] = 0;
+  madvise(block, size, MADV_HUGEPAGE);
+  madvise(block, size, kCollapse);
 }
 
 void detach(uint8_t* block) { shmdt(block); }
@@ -35,7 +59,7 @@ uint8_t* find_shared(const std::string& name, size_t size) {
     if (id < 0 || about.shm_segsz != size || about.shm_perm.cuid != geteuid() ||
         about.shm_perm.uid != geteuid() || (about.shm_perm.mode & 0777) != 0600)
       continue;
-    if (uint8_t* block = attach(id, SHM_RDONLY)) {
+    if (uint8_t* block = attach(id, size, SHM_RDONLY)) {
       if (!std::memcmp(block, name.data(), name.size())) return block;
       detach(block);
     }
@@ -46,9 +70,9 @@ uint8_t* find_shared(const std::string& name, size_t size) {
 uint8_t* make_shared(size_t size) {
   const int id = shmget(IPC_PRIVATE, size, 0600);
   if (id < 0) return nullptr;
-  uint8_t* block = attach(id, 0);
+  uint8_t* block = attach(id, size, 0);
   shmctl(id, IPC_RMID, nullptr);
-  if (block) madvise(block, size, MADV_HUGEPAGE);
+  if (block) ask_for_huge_pages(block, size);
   return block;
 }
 
