@@ -55,10 +55,10 @@ void NgramRows::find(const Key* keys, size_t count, Token* tokens) const {
     tokens[t].ngram = levels_ + (row ? row - 1 : 0) * row_bytes_;
     tokens[t].ngram_scale = row ? scales_ + row - 1 : &kNothing;
   }
-  // All at once, since a row's page is seldom at hand, and the processor looks up several together.
-  for (size_t at = 0; at < row_bytes_; at += kCacheLine)
-    for (size_t t = 0; t < count; ++t) fetch_line(tokens[t].ngram + at);
-  for (size_t t = 0; t < count; ++t) fetch_line(tokens[t].ngram_scale);
+  // A line of each, since a row's page is seldom at hand, and the processor looks up several
+  // together. Whole rows would overflow its queue, so the first layer fetches those.
+  for (size_t t = 0; t < count; ++t) fetch_line(tokens[t].ngram);
+  for (size_t t = 0; t < std::min(count, kFetchAhead); ++t) fetch_ngram(tokens[t], row_bytes_);
 }
 
 }  // namespace fofe

@@ -61,7 +61,7 @@ struct Token {
   const float* ngram_scale;
 };
 
-// The first layer fetches a word's rows this many tokens ahead; its caller fetches the first few.
+// The first layer fetches a token's rows this many tokens ahead; its caller fetches the first few.
 // Fetching a whole sentence's at once would only wait in the processor's queue.
 constexpr size_t kFetchAhead = 3;
 
@@ -74,6 +74,12 @@ static inline __attribute__((always_inline)) void fetch_line(const void* at) {
 static inline __attribute__((always_inline)) void fetch_rows(const uint8_t* rows, size_t bytes) {
   for (size_t at = 0; at < bytes; at += 64) fetch_line(rows + at);
   fetch_line(rows + bytes - 1);
+}
+
+static inline __attribute__((always_inline)) void fetch_ngram(const Token& token, size_t bytes) {
+  if (!token.ngram) return;
+  fetch_line(token.ngram_scale);
+  for (size_t at = 0; at < bytes; at += 64) fetch_line(token.ngram + at);
 }
 
 // FOFE: code = factor * keep * code + input, for each factor; x = bias + all the codes.

@@ -68,10 +68,13 @@ template <size_t Vectors, bool Gated, bool Lagged, size_t Width = 0>
 void first_from(const FirstLayer& given, const Token* tokens, size_t count, size_t at, float* out) {
   const FirstLayer layer = given;  // a copy, which no store can be feared to change
   const size_t width = Width ? Width : layer.width, end = width - (width - at) % (Vectors * kLanes);
-  const size_t word_bytes =
-      (Width ? kUsualFactors : layer.factor_count) * ((1 + Gated) * width + kFoldedTrailer);
+  const size_t n = (1 + Gated) * width,
+               word_bytes = (Width ? kUsualFactors : layer.factor_count) * (n + kFoldedTrailer);
   for (size_t t = 0; at < end && t < count; ++t) {
-    if (!at && t + kFetchAhead < count) fetch_rows(tokens[t + kFetchAhead].words[0], word_bytes);
+    if (!at && t + kFetchAhead < count) {
+      fetch_rows(tokens[t + kFetchAhead].words[0], word_bytes);
+      fetch_ngram(tokens[t + kFetchAhead], n);
+    }
     for (size_t channel = at; channel < end; channel += Vectors * kLanes)
       first_channels<Vectors, Gated, Lagged, Width>(layer, tokens[t], channel, out + t * width);
   }
