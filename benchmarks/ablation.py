@@ -32,6 +32,8 @@ class Row(NamedTuple):
 USUAL = "`tiny`"
 UNFUSED = {"training.gradients.can_fuse": lambda *_: False}
 DENSE = {"word_rate": 0, "family_rate": 0.3, "word_damping": 2e-5, "bias_damping": 2e-5}
+DOCUMENT = {"context": "document"}
+TWO, THREE = {"forgetting_factors": (0.55, 0.92)}, {"forgetting_factors": (0, 0.5, 0.9)}
 ROWS = {
     USUAL: Row(),
     "no n-gram rows": Row({"ngram_rows": 0}),
@@ -41,6 +43,8 @@ ROWS = {
         {}, {"training.start.order_words": lambda vectors, *_: np.arange(len(vectors))}
     ),
     "one factor, 0.7": Row({"forgetting_factors": (0.7,)}),
+    "no factor 0": Row(TWO, only="small"),
+    "+ factor 0": Row({"forgetting_factors": (0, 0.55, 0.92)}, only="large"),
     "no gate": Row({"gated": False}),
     "no normalisation": Row({}, UNFUSED | {"network.feedforward._Normalize.apply": lambda x: x}),
     "AdamW in place of Shampoo": Row({"optimizer": "adamw"}),
@@ -50,8 +54,9 @@ ROWS = {
     "random first word vectors": Row({"count_start": False}),
     "no families of words": Row({"family_rate": 0}, only="small"),
     "+ AdamW over all words, with families": Row(DENSE, only="large"),
-    "+ document context": Row({"context": "document"}),
-    "… without its slow code": Row({"context": "document", "forgetting_factors": (0, 0.5, 0.9)}),
+    "+ document context": Row(DOCUMENT),
+    "… with its three usual factors alone": Row(DOCUMENT | THREE, only="small"),
+    "… with its two usual factors alone": Row(DOCUMENT | TWO, only="large"),
 }
 
 

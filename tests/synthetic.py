@@ -12,12 +12,14 @@ from fofe.modelfile.ngrams import MASKS, longest_keys
 from fofe.modelfile.stored import StoredModel
 from fofe.text.tokenizer import END, UNKNOWN, Tokenizer
 
-# The kernels have their own code for the widths of `tiny` and `small`, with their three factors.
+LARGE = {"forgetting_factors": (0.55, 0.92), "group_size": 16, "ngram_rows": 900}
+# The kernels have their own code for the widths of `tiny` and `small`, with their factors.
 SHAPES = {
     "tiny": {"embedding": 48, "hidden": (96,)},
     "small": {"embedding": 80, "hidden": (128,)},
-    "large tiny": {"embedding": 32, "hidden": (64,), "group_size": 16, "ngram_rows": 900},
-    "large small": {"embedding": 64, "hidden": (128,), "group_size": 16, "ngram_rows": 900},
+    "large tiny": {"embedding": 32, "hidden": (48,)} | LARGE,
+    "large small": {"embedding": 48, "hidden": (96,)} | LARGE,
+    "with rows": {"embedding": 64, "hidden": (64,), "group_size": 16, "ngram_rows": 900},
     "wide with rows": {"embedding": 144, "hidden": (23,), "group_size": 16, "ngram_rows": 9},
     "crossed": {"embedding": 80, "hidden": (96,)},
     "padded to tiny": {"embedding": 47, "hidden": (95,)},

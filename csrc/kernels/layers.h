@@ -6,7 +6,8 @@
 namespace fofe {
 namespace {
 
-constexpr size_t kUsualFactors = 3;  // a known width has these: 0, and two others
+constexpr size_t kUsualFactors =
+    3;  // a known width has these: 0, which may be absent, and two others
 
 // Some channels of one token. Their sums stay in registers from the bias to the gate.
 template <size_t Vectors, bool Gated, bool Lagged, size_t Width = 0>
@@ -29,8 +30,8 @@ FOFE_INLINE void first_channels(const FirstLayer& layer, const Token token, size
 
   const uint8_t* row = token.words[0];
   _Pragma("GCC unroll 3") for (size_t factor = 0;
-                               factor < (Width ? kUsualFactors : layer.factor_count);
-                               ++factor, row += row_bytes) {
+                               factor < (Width ? kUsualFactors : layer.factor_count); ++factor) {
+    if (Width && !factor && layer.factor_count < kUsualFactors) continue;
     const Floats scale = splat(load<float>(row + n)), low = splat(load<float>(row + n + 4));
     const auto with_inputs = [&](size_t v, Floats code) {
       code = fused(to_floats(widen(row + at + place(v))), scale, code);
@@ -41,8 +42,9 @@ FOFE_INLINE void first_channels(const FirstLayer& layer, const Token token, size
       }
       return code;
     };
-    if (Width ? factor > 0 : layer.factors[factor] > 0) {
-      const Floats kept = splat(layer.factors[factor] * token.keep);
+    const float alpha = layer.factors[Width ? layer.factor_count + factor - kUsualFactors : factor];
+    if (Width ? factor > 0 : alpha > 0) {
+      const Floats kept = splat(alpha * token.keep);
       FOFE_UNROLL
       for (size_t v = 0; v < kAll; ++v) {
         const size_t offset = place(v) * sizeof(float);
@@ -56,6 +58,7 @@ FOFE_INLINE void first_channels(const FirstLayer& layer, const Token token, size
       FOFE_UNROLL
       for (size_t v = 0; v < kAll; ++v) sums[v] = with_inputs(v, sums[v] + low);
     }
+    row += row_bytes;
   }
   FOFE_UNROLL
   for (size_t v = 0; v < Vectors; ++v) {
@@ -68,8 +71,7 @@ template <size_t Vectors, bool Gated, bool Lagged, size_t Width = 0>
 void first_from(const FirstLayer& given, const Token* tokens, size_t count, size_t at, float* out) {
   const FirstLayer layer = given;  // a copy, which no store can be feared to change
   const size_t width = Width ? Width : layer.width, end = width - (width - at) % (Vectors * kLanes);
-  const size_t n = (1 + Gated) * width,
-               word_bytes = (Width ? kUsualFactors : layer.factor_count) * (n + kFoldedTrailer);
+  const size_t n = (1 + Gated) * width, word_bytes = layer.factor_count * (n + kFoldedTrailer);
   for (size_t t = 0; at < end && t < count; ++t) {
     if (!at && t + kFetchAhead < count) {
       fetch_rows(tokens[t + kFetchAhead].words[0], word_bytes);
@@ -83,18 +85,21 @@ void first_from(const FirstLayer& given, const Token* tokens, size_t count, size
       first_from<Vectors - (Vectors > 2 ? 2 : 1), Gated, Lagged>(layer, tokens, count, end, out);
 }
 
+constexpr size_t largest_divisor(size_t n, size_t most) {
+  return n % most ? largest_divisor(n, most - 1) : most;
+}
+
 void first_layer(const FirstLayer& layer, const Token* tokens, size_t count, float* out) {
   if (layer.lagged)
     return (layer.gated ? first_from<1, true, true> : first_from<2, false, true>)(layer, tokens,
                                                                                   count, 0, out);
   if (!layer.gated) return first_from<kFirstVectors, false, false>(layer, tokens, count, 0, out);
-  const float* factors = layer.factors;
-  const bool usual =
-      layer.factor_count == kUsualFactors && factors[0] == 0 && factors[1] > 0 && factors[2] > 0;
+  const size_t zero = layer.factors[0] == 0;
+  const float* others = layer.factors + zero;
+  const bool usual = layer.factor_count - zero == 2 && others[0] > 0 && others[1] > 0;
   with_known(KnownHidden(), usual ? layer.width : 0, [&](auto known) {
     constexpr size_t kWidth = known.kSize, kAll = kWidth / kLanes;
-    constexpr size_t kVectors = kAll && kAll < kFirstVectors ? kAll : kFirstVectors;
-    static_assert(kAll % kVectors == 0);
+    constexpr size_t kVectors = largest_divisor(kAll, kFirstVectors);
     first_from<kVectors, true, false, kWidth>(layer, tokens, count, 0, out);
   });
 }

@@ -125,7 +125,7 @@ struct Known {
 
 template <size_t... Sizes>
 struct Widths {};
-using KnownHidden = Widths<64, 96, 128>;
+using KnownHidden = Widths<48, 64, 96, 128>;
 using KnownOutput = Widths<32, 48, 64, 80>;
 
 template <size_t... Sizes, class Call>

@@ -69,14 +69,16 @@ _sparse = partial(
 )
 
 # For a large text, where a network is short of capacity. Rows give that at little cost in time, so
-# the fast presets are narrower here, which pays for the larger vocabulary.
+# the fast presets are narrower here, which pays for the larger vocabulary. The unigrams' rows also
+# do the work of the factor 0.
+_fast = partial(_gated, forgetting_factors=(0.55, 0.92))
 _FOR_LARGE_TEXTS = {
     "tiny": Preset(
-        _gated(32, (64,), head_words=48),
+        _fast(32, (48,), head_words=24),
         _sparse(learning_rate=0.02, word_rate=0.8, ngram_rate=0.5),
     ),
     "small": Preset(
-        _gated(64, (128,), head_words=64),
+        _fast(48, (96,), head_words=40),
         _sparse(learning_rate=0.02, word_rate=0.7, ngram_rate=0.5),
         megabytes=80,
     ),
