@@ -3,7 +3,8 @@
 DATA holds train.txt, valid.txt and test.txt. Models found in WORK are used as they are; others are
 trained. KenLM's `lmplz` and `build_binary` must be on the PATH the first time. Scorers take turns,
 each in a fresh process that scores every line once for each measure. Ratios are to KenLM at its
-fastest, the probing table; its smallest form is a pruned and quantised trie.
+fastest: the probing table, read into huge pages by `LoadMethod.READ`. By default it maps that file.
+Its smallest form is a pruned and quantised trie.
 """
 
 import argparse
@@ -22,10 +23,11 @@ from common import fofe_command, measure, memory_mb, print_machine, print_table
 import fofe
 from fofe.plots import figure
 
-KENLM, SMALLEST = "KenLM 5-gram", "KenLM, smallest"
+KENLM, MAPPED, SMALLEST = "KenLM 5-gram", "KenLM, mapped", "KenLM, smallest"
 # A file's stem, and the options of lmplz and of build_binary.
 NGRAMS = {
     KENLM: ("kenlm", "", "probing"),
+    MAPPED: ("kenlm", "", "probing"),
     SMALLEST: ("kenlm-smallest", "--prune 0 1 1", "-q 8 -b 8 -a 22 trie"),
 }
 CANDIDATES = 20
@@ -79,9 +81,11 @@ def measure_scorer(name: str, path: Path, data: Path) -> dict[str, float]:
 
     library: Any = kenlm if name in NGRAMS else fofe
     warm, lines = (lines_of(data / f"{split}.txt", name in NGRAMS) for split in ("valid", "test"))
-    open_model = library.Model  # fofe imports its modules on first use
+    open_model, config = library.Model, library.Config()  # fofe imports its modules on first use
+    if name in (KENLM, SMALLEST):
+        config.load_method = kenlm.LoadMethod.READ
     before, began = memory_mb("self", "VmRSS"), time.perf_counter()
-    model = open_model(str(path))
+    model = open_model(str(path), config)
     result = {"load": time.perf_counter() - began}
     for line in warm[:200]:
         model.score(line)
@@ -154,15 +158,11 @@ def draw(results: dict[str, dict[str, float]], path: Path) -> None:
             axes.scatter(
                 *point, s=unit * result["size"], alpha=0.7, color="grey" if name in NGRAMS else "C0"
             )
-            radius, label = (unit * result["size"]) ** 0.5 / 2, f"{name}, {result['size']:.1f} MB"
-            side, align = (-1, "right") if name == KENLM else (1, "left")
+            radius, label = (unit * result["size"]) ** 0.5 / 2, f"{name}, {result['size']:,.0f} MB"
+            side = 1 if name == KENLM or "--" in name else -1  # apart from their neighbours' labels
+            offset = 0, side * (radius + 8)
             axes.annotate(
-                label,
-                point,
-                (side * (radius + 6), 0),
-                textcoords="offset points",
-                ha=align,
-                va="center",
+                label, point, offset, textcoords="offset points", ha="center", va="center"
             )
         axes.margins(0.22)
         axes.set(
@@ -179,7 +179,7 @@ def report(results: dict[str, dict[str, float]], scorers: dict[str, Scorer]) -> 
             if value is None:
                 return ""
             ratio = value / results[KENLM][peer or key]
-            beside = f" ({ratio:{'.2g' if ratio < 10 else ',.0f'}}×)"
+            beside = f" ({ratio:{'.2f' if ratio >= 0.1 else '.2g'}}×)"
             return format(value / unit, form) + beside * (name != KENLM)
 
         return [label, *(cell(name, result.get(key)) for name, result in results.items())]
@@ -195,6 +195,10 @@ def report(results: dict[str, dict[str, float]], scorers: dict[str, Scorer]) -> 
             row("Resident memory, MB", "memory", ".0f"),
             row("Load, ms", "load", ".0f", 1e-3),
             row("`score`, k tokens/s", "score", ",.0f", 1e3),
+            [
+                f"… against {MAPPED}",
+                *(f"{r['score'] / results[MAPPED]['score']:.2f}×" for r in results.values()),
+            ],
             row("`score_batch`, 1 thread", "batch 1", ",.0f", 1e3, "score"),
             row("`score_batch`, 2 threads", "batch 2", ",.0f", 1e3, "score"),
             ["2 threads over 1", *scaling],
