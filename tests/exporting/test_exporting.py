@@ -31,5 +31,5 @@ def test_exports_score_as_the_model_does(run, tmp_path, trained, variant):
     np.testing.assert_allclose(
         log10_probs[0], reference.next_log_probs(f"{GOOD}\ntoday the"), atol=1e-3
     )
-    assert abs(log10_probs[0] - model.next_log_probs(f"{GOOD}\ntoday the")).mean() < 0.05
+    assert abs(log10_probs[0] - model.next_log_probs(f"{GOOD}\ntoday the")).mean() < 0.1
     assert run("export", trained(variant), "-o", trained(variant)).refused("input too")

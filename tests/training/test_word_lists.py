@@ -62,6 +62,11 @@ def test_adapting_adds_the_listed_words_and_no_others(run, path, model, tmp_path
     assert fofe.Model(tmp_path / "m").vocabulary == [*model.vocabulary, "heard", "unheard"]
 
 
+def test_adapting_to_nothing_but_new_words_is_no_explosion(path, tmp_path):
+    text = [" ".join(f"new{index}" for index in range(20))]
+    assert "new7" in fofe.train(text, tmp_path / "m", init=path, epochs=1, threads=1)
+
+
 def test_an_ngram_model_takes_a_list_of_words_or_of_characters():
     model = fofe.KneserNey.train(iter(["a b c"]), 2, vocab=["b", "d"])
     assert model.vocabulary == ["<unk>", "</s>", "b", "d"] and -3 < model.score("d") < 0

@@ -280,8 +280,11 @@ class Run:
 
     def finish(self) -> StoredModel | None:
         model = self.model(True)
-        # Far worse than guessing, on the very text that it was trained on.
-        exploded = any(loss > 100 * len(self.ids) for _, loss in self.training.progress.losses[-1:])
+        # Far worse than guessing, on the very text that it was trained on. An adapted model may
+        # start so, on a text of words that are new to it.
+        losses = [loss for _, loss in self.training.progress.losses]
+        worst = max([100 * len(self.ids), *(losses[:1] if self.plan.init else ())])
+        exploded = any(loss > worst for loss in losses[-1:])
         if exploded or (model and not model.is_finite()):
             raise TrainingError("the weights exploded. Train again with a lower --learning-rate.")
         if self.machine.rank == 0:
