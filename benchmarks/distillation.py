@@ -1,9 +1,9 @@
 """Whether a teacher pays for its time: `tiny` alone, for one more epoch, and distilled.
 
-DATA holds train.txt and valid.txt. The teacher is a narrowed `base` with the student's tree of words.
-At each softmax on the way to the true word, the student's target is part that word and part the
-teacher's distribution. Times are the processor's, on one thread. The student's includes the teacher's
-passes, and does without the fused loss.
+DATA holds train.txt and valid.txt. The teacher is a narrowed `base` with the student's tree of
+words. At each softmax on the way to the true word, the student's target is part that word and part
+the teacher's distribution. Times are the processor's, on one thread. The student's includes the
+teacher's passes, and does without the fused loss.
 """
 
 import argparse
