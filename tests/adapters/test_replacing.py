@@ -126,11 +126,12 @@ def test_earlier_imports_are_switched_over_and_mixing_still_works(real, path, ar
     assert list(map(float, printed)) == [each.score("the market") for each in models]
 
 
-def test_stock_pyctcdecode_without_the_real_package(path, arpa, tmp_path):
+@pytest.mark.parametrize("ending", ["", " "])
+def test_stock_pyctcdecode_without_the_real_package(path, arpa, tmp_path, ending):
     pytest.importorskip("pyctcdecode")
     from fofe.adapters.pyctcdecode import build_decoder
 
-    emissions = recording(LINE, HEARD)
+    emissions = recording(LINE + ending, HEARD + ending)
     np.save(tmp_path / "heard.npy", emissions)
     source = """
         import json, multiprocessing, sys

@@ -1,25 +1,36 @@
-"""The two things that pyctcdecode's own language model cannot learn through KenLM's interface.
+"""What pyctcdecode's own language model cannot learn through KenLM's interface.
 
 It reads a list of words from an ARPA file; with none, it charges every unfinished word as unknown,
-and makes twice the errors. And it merges beams by the model's order, which in ours is so high that
-the beam fills with near copies. Both are mended here, for fofe's files alone.
+and makes twice the errors. It merges beams by the model's order, which in ours is so high that the
+beam fills with near copies. And it scores the nothing after a last space as one more unknown word.
+All three are mended here, for fofe's files alone.
 """
 
 import functools
+import math
 import sys
 from typing import Any
 
 from fofe.scoring.model import Model
+from fofe.text.tokenizer import END
 
 
 class _Assistant:
     """Our adapter, at the weights that the stock model has just then."""
 
-    def __init__(self, stock: Any, model: Model) -> None:
+    def __init__(self, stock: Any, stand_in: Any) -> None:
         from fofe.adapters.pyctcdecode import LanguageModel
 
-        self._stock, self._ours = stock, LanguageModel(model)
-        self.order = min(self._ours.order, model.order)
+        self._stock, self._stand_in, self._ours = stock, stand_in, LanguageModel(stand_in.opened)
+        self.order = min(self._ours.order, stand_in.order)
+
+    def score(self, prev_state: Any, word: str, is_last_word: bool = False) -> tuple[float, Any]:
+        stock = self._stock
+        if word or not is_last_word:
+            return type(stock).score(stock, prev_state, word, is_last_word)
+        state = getattr(prev_state, "state", prev_state)  # after 0.5.0, pyctcdecode wraps it
+        end = self._stand_in.BaseScore(state, END, type(state)()) if stock.score_boundary else 0
+        return stock.alpha * math.log(10) * end, prev_state
 
     def score_partial_token(self, partial_token: str) -> float:
         for name in "alpha", "beta", "unk_score_offset":
@@ -36,9 +47,11 @@ def _wrap(stock_class: Any) -> None:
         self: Any, kenlm_model: Any, unigrams: Any = None, *others: Any, **named: Any
     ) -> None:
         construct(self, kenlm_model, unigrams, *others, **named)
-        if not isinstance(model := getattr(kenlm_model, "opened", None), Model):
+        if not isinstance(getattr(kenlm_model, "opened", None), Model):
             return
-        self.fofe_assistant = _Assistant(self, model)
+        self.fofe_assistant = _Assistant(self, kenlm_model)
+        if type(self).score is stock_class.score:
+            self.score = self.fofe_assistant.score
         overridden = type(self).score_partial_token is not stock_class.score_partial_token
         if not overridden and (unigrams is None or not len(unigrams)):
             self.score_partial_token = self.fofe_assistant.score_partial_token
