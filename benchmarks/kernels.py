@@ -55,8 +55,9 @@ def scoring(path: Path, engine: str, lines: list[str]) -> Callable[[], float]:
     ids = model.lexer.ids(" ".join(lines))
     dense = sum(map(math.prod, net.layer_shapes()[1:]))  # the first layer is folded away
     dense += 0 if net.as_in_paper else net.embedding * net.hidden[-1]
-    dense += (layout.head_words + layout.classes) * net.output_width
-    tails = int((ids >= layout.head_words).sum()) * layout.class_size * net.output_width
+    dense += layout.head_size * net.output_width
+    below = (layout.group_size + layout.class_size) * net.output_width
+    tails = int((ids >= layout.head_words).sum()) * below
 
     def work() -> float:
         for line in lines:
