@@ -14,7 +14,7 @@ _CONTEXT_WORDS = 2000  # only the most frequent words count as neighbours
 _SAMPLE, _BLOCK = 3_000_000, 1 << 19  # tokens
 _CLASS_WIDTH = 48  # components that decide a word's class
 _RARITY_WEIGHT = 0.3  # of the logarithm of a word's count, beside its unit vector
-_LEFT_WEIGHT = 1.5  # a class is predicted from the left, so that side matters more
+_SIDE_WEIGHTS = 1.5, 1.0, 0.7  # a class is predicted from the left, so the last word matters most
 
 
 def _even_sample(store: Store) -> Iterator[NDArray[np.int64]]:
@@ -39,35 +39,38 @@ def _neighbours(store: Store, even: bool) -> list[tuple[NDArray[np.int64], NDArr
     return [(sample[1:], sample[:-1]), (sample[:-1], sample[1:]), (sample[2:], sample[:-2])]
 
 
+def _entries(
+    words: NDArray[np.int64], neighbours: NDArray[np.int64], contexts: int, side: int
+) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64]]:
+    """The rows, columns and values that one side gives to the matrix of counts."""
+    frequent = neighbours < contexts
+    cells = words[frequent].astype(np.int64) * contexts + neighbours[frequent]
+    cells, counts = np.unique(cells, return_counts=True)
+    row, column = (each.astype(np.int32) for each in np.divmod(cells, contexts))
+    values = np.sqrt(counts) / np.bincount(column, counts)[column] ** 0.2
+    return row, column + side * contexts, values * _SIDE_WEIGHTS[side]
+
+
+def _count_matrix(store: Store, even: bool) -> Tensor:
+    """Sparse, with a unit row for each word. Its making is a run's peak of memory."""
+    words = len(store.vocabulary)
+    contexts = min(_CONTEXT_WORDS, words)
+    sides = (_entries(*pair, contexts, side) for side, pair in enumerate(_neighbours(store, even)))
+    row, column, values = map(np.concatenate, zip(*sides, strict=True))
+    values = (values / np.sqrt(np.bincount(row, values**2))[row]).astype(np.float32)
+    indices = torch.from_numpy(np.stack([row, column], dtype=np.int64))
+    shape = words, len(_SIDE_WEIGHTS) * contexts
+    return torch.sparse_coo_tensor(indices, torch.from_numpy(values), shape, check_invariants=False)
+
+
 def word_vectors(store: Store, width: int, even: bool) -> Tensor:
     """Vectors from a randomised SVD of counts of neighbours, the strongest component first.
 
     A plain sample of a large text misses most rare words. An `even` one has all their uses.
     """
-    words, sides = len(store.vocabulary), _neighbours(store, even)
-    contexts = min(_CONTEXT_WORDS, words)
-    rows, columns = [], []
-    for side, (word, neighbour) in enumerate(sides):
-        frequent = neighbour < contexts
-        rows.append(word[frequent])
-        columns.append(neighbour[frequent] + side * contexts)
-    columns_in_all = len(sides) * contexts
-    cells, counts = np.unique(
-        np.concatenate(rows) * columns_in_all + np.concatenate(columns), return_counts=True
-    )
-    row, column = np.divmod(cells, columns_in_all)
-    values = np.sqrt(counts) / np.bincount(column, counts)[column] ** 0.2
-    values *= np.array([_LEFT_WEIGHT, 1.0, 0.7])[column // contexts]
-    values /= np.sqrt(np.bincount(row, values**2))[row]
-
-    def product(into: NDArray[np.int64], outof: NDArray[np.int64], size: int) -> Tensor:
-        indices = torch.from_numpy(np.stack([into, outof]))
-        shape = size, words + columns_in_all - size
-        entries = torch.from_numpy(values).float()
-        return torch.sparse_coo_tensor(indices, entries, shape, check_invariants=False).coalesce()
-
-    matrix, transposed = product(row, column, words), product(column, row, columns_in_all)
-    vectors = matrix @ torch.randn(columns_in_all, max(width, _CLASS_WIDTH))
+    matrix = _count_matrix(store, even).coalesce()
+    transposed = matrix.t().coalesce()
+    vectors = matrix @ torch.randn(matrix.shape[1], max(width, _CLASS_WIDTH))
     for _ in range(3):
         vectors = matrix @ torch.linalg.qr(transposed @ vectors).Q
     return vectors @ torch.linalg.eigh(vectors.T @ vectors).eigenvectors.flip(1)
