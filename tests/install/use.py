@@ -20,6 +20,8 @@ if platform.system() == "Linux" and " avx2 " in Path("/proc/cpuinfo").read_text(
 
 for name, expected in json.loads((FORMATS / "scores.json").read_text()).items():
     models = [fofe.Model(FORMATS / name, engine=each) for each in sets]
+    if models[0].lexer.tokenizer.kind == "huggingface":
+        continue  # it needs an extra to split text
     scores = {tuple(model.score_batch(list(expected) * 8, threads=2)) for model in models}
     assert len(scores) == 1, f"the instruction sets differ on {name}"
     assert np.allclose(scores.pop(), list(expected.values()) * 8, atol=0.1), name

@@ -6,7 +6,7 @@ cd "$(dirname "$0")/../.."
 out=build/neon
 mkdir -p $out
 "${PYTHON:-.venv/bin/python}" tests/synthetic.py $out
-models=$(echo $out/*.fofe tests/formats/v2*-compact.fofe)
+models=$(echo $out/*.fofe tests/formats/v[2-9]*-compact.fofe)
 flags="-std=c++17 -O2 -ffp-contract=off -fno-math-errno"
 sources="tests/native/agree.cpp csrc/engine/*.cpp csrc/text/*.cpp csrc/kernels/choose.cpp"
 sources+=" csrc/kernels/portable.cpp"

@@ -28,7 +28,7 @@ import fofe
 from synthetic import random_lines
 
 out, lines = Path(sys.argv[1]), [*random_lines([0, 1, 7, 61, 500]), "the cat sat été"]
-models = [*out.glob("*.fofe"), *Path("tests/formats").glob("v2*-compact.fofe")]
+models = [*out.glob("*.fofe"), *Path("tests/formats").glob("v[2-9]*-compact.fofe")]
 for path in models:
     command, text = ["wine", out / "example/score.exe", path], "\n".join(lines).encode()
     printed = subprocess.run(command, input=text, capture_output=True, check=True, timeout=60).stdout
