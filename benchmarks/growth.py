@@ -79,7 +79,7 @@ def draw(millions: list[float], curves: dict[str, list[Point]], path: Path) -> N
             axes.plot(millions, [p.perplexity for p in points], "o-", label=name, color=colour)
             for size, point in zip(millions, points, strict=True):
                 label, place = f"{point.minutes:.1f} min", (size, point.perplexity)
-                offset = 0, 8 if name == KENLM else -16
+                offset = 0, -16 if name == list(curves)[-1] else 8
                 axes.annotate(label, place, offset, textcoords="offset points", ha="center")
         axes.set_xscale("log")
         axes.set_xticks(millions, [f"{size:.0f}" for size in millions])
