@@ -14,11 +14,12 @@ from common import fofe_command, measure, print_table
 import fofe
 
 
-def kills(train: list[object], folder: Path, count: int) -> None:
+def kills(train: list[object], folder: Path, count: int, longest: float | None) -> None:
     draws, unreadable, failed, resumed, killed, same = random.Random(0), 0, 0, 0, 0, []
     model, unbroken = folder / "killed.fofe", folder / "unbroken.fofe"
     command = fofe_command(*train, "-o", model, "--resume")
-    longest = 0.8 * measure(fofe_command(*train, "-o", unbroken)).seconds  # or no kill might land
+    whole = measure(fofe_command(*train, "-o", unbroken)).seconds
+    longest = longest or 0.8 * whole  # or no kill might land
     while killed < count:
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             with suppress(subprocess.TimeoutExpired):
@@ -69,10 +70,11 @@ def main() -> None:
     parser.add_argument("train", type=Path)
     parser.add_argument("valid", type=Path)
     parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--longest", type=float, help="seconds that a run may live")
     arguments = parser.parse_args()
     train = ["train", arguments.train, "--preset", "tiny", "--epochs", 2, "--threads", 1]
     with tempfile.TemporaryDirectory() as folder:
-        kills(train, Path(folder), arguments.kills)
+        kills(train, Path(folder), arguments.kills, arguments.longest)
         ranks(train, Path(folder), arguments.valid)
 
 
