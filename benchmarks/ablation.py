@@ -6,7 +6,6 @@ nothing in it is left out. Finished rows are kept in RESULTS, and skipped.
 
 import argparse
 import json
-import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,13 +13,11 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
-from common import print_table
+from common import print_table, scratch_run
 
 from fofe.modelfile.ngrams import MASKS
-from fofe.training.machine import machine
 from fofe.training.plan import Plan
 from fofe.training.presets import LARGE_TEXT, PRESETS
-from fofe.training.run import open_run
 
 
 class Row(NamedTuple):
@@ -65,11 +62,8 @@ def validation_perplexity(row: Row, data: Path, epochs: int, threads: int | None
     with ExitStack() as stack:
         for target, value in row.patches.items():
             stack.enter_context(mock.patch(f"fofe.{target}", value))
-        output = Path(stack.enter_context(tempfile.TemporaryDirectory()), "m")
-        here = stack.enter_context(machine("cpu", threads))
-        run = stack.enter_context(
-            open_run(plan, data / "train.txt", data / "valid.txt", output, here)
-        )
+        texts = data / "train.txt", data / "valid.txt"
+        run = stack.enter_context(scratch_run(plan, *texts, threads))
         if row.only == ("small" if len(run.store) >= LARGE_TEXT else "large"):
             return None
         run.set_up(resume=False)

@@ -6,11 +6,16 @@ A benchmark's workers may run under another release, so nothing of fofe is impor
 import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from fofe.training.plan import Plan
+    from fofe.training.run import Run
 
 
 class Usage(NamedTuple):
@@ -67,6 +72,22 @@ def measure(
     if process.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{err}")
     return Usage(time.perf_counter() - began, peak, out or "", err)
+
+
+@contextmanager
+def scratch_run(
+    plan: "Plan", text: Path, valid: Path | None, threads: int | None
+) -> Iterator["Run"]:
+    """A run on the CPU, not yet set up, whose files go when it ends."""
+    from fofe.training.machine import machine
+    from fofe.training.run import open_run
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        machine("cpu", threads) as here,
+        open_run(plan, text, valid, Path(folder, "m"), here) as run,
+    ):
+        yield run
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -7,7 +7,6 @@ teacher's passes, and does without the fused loss.
 """
 
 import argparse
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,17 +15,15 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import torch
-from common import print_machine, print_table
+from common import print_machine, print_table, scratch_run
 from torch import Tensor
 
 from fofe.corpus.batches import Batches
 from fofe.network.feedforward import LanguageNetwork
 from fofe.training.classes import order_words
 from fofe.training.gradients import Gradients, backpropagate
-from fofe.training.machine import machine
 from fofe.training.plan import Plan
 from fofe.training.presets import PRESETS
-from fofe.training.run import open_run
 
 SOFTMAX = "fofe.network.levels._softmax_in_place"
 
@@ -40,11 +37,7 @@ class Trained(NamedTuple):
 
 def train(preset: str, data: Path, **settings: Any) -> Trained:
     plan, began = Plan(*PRESETS[preset][:2], settings, preset=preset), time.process_time()
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        machine("cpu", 1) as here,
-        open_run(plan, data / "train.txt", data / "valid.txt", Path(folder, "m"), here) as run,
-    ):
+    with scratch_run(plan, data / "train.txt", data / "valid.txt", 1) as run:
         run.set_up(resume=False)
         run.train(time.monotonic(), quiet=True)
         seconds = time.process_time() - began

@@ -13,14 +13,12 @@ from pathlib import Path
 from statistics import median
 
 import torch
-from common import fofe_command, measure, print_machine, print_table
+from common import fofe_command, measure, print_machine, print_table, scratch_run
 from torch import nn
 
 import fofe
-from fofe.training.machine import machine
 from fofe.training.plan import Plan
 from fofe.training.presets import PRESETS
-from fofe.training.run import open_run
 
 THREADS, BATCH, ALPHA = 2, 200, 0.7
 
@@ -52,13 +50,7 @@ def plain_loop(train: Path, steps: int = 60) -> float:
 
 
 def preset_loop(train: Path, preset: str) -> float:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        machine("cpu", THREADS) as here,
-        open_run(
-            Plan(*PRESETS[preset][:2], preset=preset), train, None, Path(folder, "m"), here
-        ) as run,
-    ):
+    with scratch_run(Plan(*PRESETS[preset][:2], preset=preset), train, None, THREADS) as run:
         run.set_up(resume=False)
         return run.tokens_per_second()
 

@@ -6,28 +6,21 @@ installed in that folder is measured too, with its own preset of the same name.
 
 import argparse
 import sys
-import tempfile
 from dataclasses import fields
 from pathlib import Path
 from statistics import median
 
-from common import measure, print_machine, print_table
+from common import measure, print_machine, print_table, scratch_run
 
 
 def rate(text: Path, preset: str, words: int) -> float:
-    from fofe.training.machine import machine
     from fofe.training.plan import Plan
     from fofe.training.presets import PRESETS
-    from fofe.training.run import open_run
 
     follows_text = "preset" in {field.name for field in fields(Plan)}  # the first release's do not
     named = {"preset": preset} if follows_text else {}
     plan = Plan(*PRESETS[preset][:2], vocab_size=words, **named)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        machine("cpu", 1) as here,
-        open_run(plan, text, None, Path(folder, "m"), here) as run,
-    ):
+    with scratch_run(plan, text, None, 1) as run:
         run.set_up(resume=False)
         return median(run.tokens_per_second() for _ in range(3))
 
