@@ -44,7 +44,7 @@ def _entries(
 ) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64]]:
     """The rows, columns and values that one side gives to the matrix of counts."""
     frequent = neighbours < contexts
-    cells = words[frequent].astype(np.int64) * contexts + neighbours[frequent]
+    cells = words[frequent] * contexts + neighbours[frequent]
     cells, counts = np.unique(cells, return_counts=True)
     row, column = (each.astype(np.int32) for each in np.divmod(cells, contexts))
     values = np.sqrt(counts) / np.bincount(column, counts)[column] ** 0.2
@@ -52,7 +52,7 @@ def _entries(
 
 
 def _count_matrix(store: Store, even: bool) -> Tensor:
-    """Sparse, with a unit row for each word. Its making is a run's peak of memory."""
+    """Sparse, with a unit row for each word. Sides go one at a time, to save memory."""
     words = len(store.vocabulary)
     contexts = min(_CONTEXT_WORDS, words)
     sides = (_entries(*pair, contexts, side) for side, pair in enumerate(_neighbours(store, even)))
