@@ -43,7 +43,7 @@ ROWS = {
     "no factor 0": Row(TWO, only="small"),
     "+ factor 0": Row({"forgetting_factors": (0, 0.55, 0.92)}, only="large"),
     "no gate": Row({"gated": False}),
-    "no normalisation": Row({}, UNFUSED | {"network.feedforward._Normalize.apply": lambda x: x}),
+    "no normalisation": Row({}, UNFUSED | {"network.feedforward.Normalize.apply": lambda x: x}),
     "AdamW in place of Shampoo": Row({"optimizer": "adamw"}),
     "no damping of rare rows": Row(
         dict.fromkeys(("word_damping", "bias_damping", "ngram_damping"), 1e-8)

@@ -25,7 +25,7 @@ from fofe.training.gradients import Gradients, backpropagate
 from fofe.training.plan import Plan
 from fofe.training.presets import PRESETS
 
-SOFTMAX = "fofe.network.levels._softmax_in_place"
+SOFTMAX = "fofe.network.levels.softmax_in_place"
 
 
 class Trained(NamedTuple):

@@ -8,7 +8,7 @@ from networks import WORDS, gradients, random_batch, random_network
 from fofe.corpus.batches import Batch
 from fofe.modelfile.layout import Layout
 from fofe.network.excerpt import Excerpt, Rows
-from fofe.network.feedforward import _Normalize
+from fofe.network.feedforward import Normalize
 from fofe.network.folding import fold
 from fofe.network.output import TreeSoftmax
 from fofe.network.sampling import Sampler
@@ -107,7 +107,7 @@ def test_folding_is_declined_where_it_would_cost_more():
 
 def test_gradient_of_normalisation():
     x = torch.randn(4, 6, dtype=torch.float64, requires_grad=True)
-    assert torch.autograd.gradcheck(_Normalize.apply, (x,))
+    assert torch.autograd.gradcheck(Normalize.apply, (x,))
 
 
 ZIPF = np.log(1 / np.arange(1, 61) / 4.68).astype(np.float32)

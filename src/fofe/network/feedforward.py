@@ -54,7 +54,7 @@ class Layer(nn.Module):
         )
 
 
-class _Normalize(torch.autograd.Function):
+class Normalize(torch.autograd.Function):
     """Each row over its root mean square, in fewer passes than autograd would take."""
 
     @staticmethod
@@ -152,7 +152,7 @@ class Network(LanguageNetwork):
             self.ngrams = nn.Parameter(torch.zeros(len(keys), width))
 
     def _before_layer(self, hidden: Tensor) -> Tensor:
-        hidden = hidden if self.architecture.as_in_paper else _Normalize.apply(hidden)
+        hidden = hidden if self.architecture.as_in_paper else Normalize.apply(hidden)
         return self.dropout(hidden, self.hidden_dropout)
 
     def _fold(self, inputs: Tensor, lengths: Tensor) -> Folded | None:

@@ -10,7 +10,7 @@ from fofe.corpus.batches import Ids
 from fofe.device import upload
 
 
-def _softmax_in_place(logits: Tensor, chosen: Tensor) -> tuple[Tensor, Tensor]:
+def softmax_in_place(logits: Tensor, chosen: Tensor) -> tuple[Tensor, Tensor]:
     """Return log p(chosen), and the gradient of -log p(chosen) with respect to the logits."""
     probs, chosen = logits.float(), chosen[:, None]
     picked = probs.gather(1, chosen)[:, 0]
@@ -25,7 +25,7 @@ def _softmax_in_place(logits: Tensor, chosen: Tensor) -> tuple[Tensor, Tensor]:
 class _Head(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, hidden: Tensor, weight: Tensor, bias: Tensor, chosen: Tensor) -> Tensor:
-        log_probs, error = _softmax_in_place((hidden @ weight.T).add_(bias), chosen)
+        log_probs, error = softmax_in_place((hidden @ weight.T).add_(bias), chosen)
         ctx.save_for_backward(hidden, weight, error)
         return log_probs
 
@@ -91,7 +91,7 @@ class _Within(torch.autograd.Function):
     ) -> Tensor:
         seated, extra_members = blocks.spread(hidden), members.index_select(0, blocks.extra)
         logits = blocks.multiply(seated, members.mT, extra_members.mT)
-        log_probs, error = _softmax_in_place(logits.add_(bias.index_select(0, node_of)), chosen)
+        log_probs, error = softmax_in_place(logits.add_(bias.index_select(0, node_of)), chosen)
         ctx.save_for_backward(members, extra_members, seated, error, node_of)
         ctx.blocks = blocks
         return log_probs
