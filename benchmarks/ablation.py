@@ -16,8 +16,8 @@ import numpy as np
 from common import print_table, scratch_run
 
 from fofe.modelfile.ngrams import MASKS
-from fofe.training.plan import Plan
-from fofe.training.presets import LARGE_TEXT, PRESETS
+from fofe.training.config.plan import Plan
+from fofe.training.config.presets import LARGE_TEXT, PRESETS
 
 
 class Row(NamedTuple):
@@ -34,10 +34,12 @@ TWO, THREE = {"forgetting_factors": (0.55, 0.92)}, {"forgetting_factors": (0, 0.
 ROWS = {
     USUAL: Row(),
     "no n-gram rows": Row({"ngram_rows": 0}),
-    "no trigram rows, and as many others": Row({}, {"training.ngrams.MASKS": MASKS[:2]}, "large"),
+    "no trigram rows, and as many others": Row(
+        {}, {"training.init.ngrams.MASKS": MASKS[:2]}, "large"
+    ),
     "two levels": Row({"group_size": 0, "class_size": 0}),
     "classes by frequency": Row(
-        {}, {"training.start.order_words": lambda vectors, *_: np.arange(len(vectors))}
+        {}, {"training.init.start.order_words": lambda vectors, *_: np.arange(len(vectors))}
     ),
     "one factor, 0.7": Row({"forgetting_factors": (0.7,)}),
     "no factor 0": Row(TWO, only="small"),

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from fofe.training.plan import Plan
+    from fofe.training.config.plan import Plan
     from fofe.training.run import Run
 
 

@@ -21,7 +21,7 @@ from ctc_sets import Set, Split
 from numpy.typing import NDArray
 
 import fofe
-from fofe.text.labels import Labels
+from fofe.recognition.labels import Labels
 from fofe.text.tokenizer import SPACE
 
 HOUR = 180_000  # frames, at wav2vec 2.0's 50 a second

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fofe.recognition.error_rates import Comparison
+from fofe.recognition.labels import Labels
 from fofe.rescoring.nbest import read_keyed
-from fofe.text.error_rates import Comparison
-from fofe.text.labels import Labels
 
 _COMPARISON = Comparison(ignore_case=True)
 

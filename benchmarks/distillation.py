@@ -20,12 +20,12 @@ from torch import Tensor
 
 from fofe.corpus.batches import Batches
 from fofe.network.feedforward import LanguageNetwork
-from fofe.training.classes import order_words
+from fofe.training.config.plan import Plan
+from fofe.training.config.presets import PRESETS
 from fofe.training.gradients import Gradients, backpropagate
-from fofe.training.plan import Plan
-from fofe.training.presets import PRESETS
+from fofe.training.init.classes import order_words
 
-SOFTMAX = "fofe.network.levels.softmax_in_place"
+SOFTMAX = "fofe.network.softmax.softmax_in_place"
 
 
 class Trained(NamedTuple):
@@ -54,7 +54,7 @@ def one_order_of_words() -> Iterator[None]:
             found.append(order_words(*arguments))
         return found[0]
 
-    with mock.patch("fofe.training.start.order_words", first_order):
+    with mock.patch("fofe.training.init.start.order_words", first_order):
         yield
 
 

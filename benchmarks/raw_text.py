@@ -17,7 +17,7 @@ from common import print_machine, print_table
 
 import fofe
 from fofe.modelfile.stored import StoredModel
-from fofe.text.reader import read_lines
+from fofe.reading.reader import read_lines
 from fofe.text.tokenizer import Tokenizer
 
 WAYS: dict[str, Callable[[fofe.Model, list[str]], list[float]]] = {

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from common import fofe_command, measure, print_machine, print_table
 
-from fofe.text.reader import read_lines
+from fofe.reading.reader import read_lines
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from fofe.text.reader import Reading, read_lines
+from fofe.reading.reader import Reading, read_lines
 from fofe.text.tokenizer import Tokenizer
 
 SPOKEN = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint"}

@@ -17,8 +17,8 @@ from common import fofe_command, measure, print_machine, print_table, scratch_ru
 from torch import nn
 
 import fofe
-from fofe.training.plan import Plan
-from fofe.training.presets import PRESETS
+from fofe.training.config.plan import Plan
+from fofe.training.config.presets import PRESETS
 
 THREADS, BATCH, ALPHA = 2, 200, 0.7
 

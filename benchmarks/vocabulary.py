@@ -14,8 +14,8 @@ from common import measure, print_machine, print_table, scratch_run
 
 
 def rate(text: Path, preset: str, words: int) -> float:
-    from fofe.training.plan import Plan
-    from fofe.training.presets import PRESETS
+    from fofe.training.config.plan import Plan
+    from fofe.training.config.presets import PRESETS
 
     follows_text = "preset" in {field.name for field in fields(Plan)}  # the first release's do not
     named = {"preset": preset} if follows_text else {}

@@ -15,19 +15,20 @@ from fofe.codes.decoding import (
 )
 from fofe.codes.encoding import encode, forgetting_matrix
 from fofe.errors import FofeError
+from fofe.reading.reader import Reading
+from fofe.renamed import keep_old_paths, old_submodules
 from fofe.scoring.model import LanguageModel, Model
 from fofe.scoring.state import ARPALoadComplain, Config, FullScoreReturn, LoadMethod, State
-from fofe.text.reader import Reading
 
 if TYPE_CHECKING:
-    from fofe.adapters.replacing import replace_kenlm
+    from fofe.adapters.kenlm.replacing import replace_kenlm
     from fofe.codes.collisions import exceptional_alphas
     from fofe.ctc.compatible import build_ctcdecoder
     from fofe.ctc.decoder import CTCDecoder
-    from fofe.ctc.weights import DecodingWeights
     from fofe.exporting.export import export
     from fofe.filtering.filter import Filter
     from fofe.ngram.kneser_ney import KneserNey
+    from fofe.recognition.weights import DecodingWeights
     from fofe.rescoring.rescore import Hypothesis, RescoringWeights, rescore, tune_rescoring
     from fofe.scoring.fusion import TokenScorer
     from fofe.scoring.mixture import Mixture
@@ -35,11 +36,13 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
+keep_old_paths()
+
 # Imported on first use, so that scoring starts quickly.
 _LAZY = {
     "build_ctcdecoder": "ctc.compatible",
     "CTCDecoder": "ctc.decoder",
-    "DecodingWeights": "ctc.weights",
+    "DecodingWeights": "recognition.weights",
     "exceptional_alphas": "codes.collisions",
     "export": "exporting.export",
     "Filter": "filtering.filter",
@@ -49,7 +52,7 @@ _LAZY = {
     "tune_rescoring": "rescoring.rescore",
     "KneserNey": "ngram.kneser_ney",
     "Mixture": "scoring.mixture",
-    "replace_kenlm": "adapters.replacing",
+    "replace_kenlm": "adapters.kenlm.replacing",
     "TokenScorer": "scoring.fusion",
     "train": "training.api",
 }
@@ -94,7 +97,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("fofe.nn")
     if name in _LAZY:
         return getattr(importlib.import_module(f"fofe.{_LAZY[name]}"), name)
-    raise AttributeError(f"module 'fofe' has no attribute '{name}'")
+    return old_submodules(__name__)(name)
 
 
 def __dir__() -> list[str]:

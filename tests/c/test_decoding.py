@@ -10,7 +10,7 @@ from library import RefusedError, call, needs_package, texts
 from synthetic import saved, synthetic
 
 import fofe
-from fofe.text.labels import Labels
+from fofe.recognition.labels import Labels
 from fofe.text.tokenizer import Tokenizer
 
 pytestmark = needs_package

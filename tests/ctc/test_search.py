@@ -14,7 +14,7 @@ import fofe
 from fofe.ctc import backends
 from fofe.ctc.hotwords import Hotwords
 from fofe.engine.extension import engine_names, native
-from fofe.text.labels import Labels
+from fofe.recognition.labels import Labels
 
 EXACT = {"beam_width": 10**6, "beam_threshold": math.inf, "label_threshold": math.inf}
 WEIGHTS = fofe.DecodingWeights(0.7, 0.4, 0.8, 0.5)

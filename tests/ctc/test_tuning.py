@@ -3,7 +3,7 @@ import math
 import pytest
 
 from fofe.ctc.tuning import fit_weights
-from fofe.ctc.weights import DecodingWeights
+from fofe.recognition.weights import DecodingWeights
 
 START = DecodingWeights(0.5, 1.0, 1.0, 0.0)
 

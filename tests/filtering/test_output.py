@@ -14,7 +14,7 @@ from conftest import command
 
 from fofe.filtering.output import Output
 from fofe.filtering.records import with_text
-from fofe.text.reader import Reading, read_sources
+from fofe.reading.reader import Reading, read_sources
 
 GOOD, BAD = "the market fell sharply", "sharply fell market the"
 RULES = ["--max-perplexity", 10], ["--keep", 0.5]

@@ -54,7 +54,9 @@ def imported_tokenizers(folder):
 
 
 def main():
-    from fofe.training import loop, ngrams, presets, run
+    from fofe.training import loop, run
+    from fofe.training.config import presets
+    from fofe.training.init import ngrams
 
     here, stem = Path(__file__).parent, f"v{FORMAT_VERSION}"
     save = run.save_checkpoint

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from networks import gradients, random_batch, random_network
 
 from fofe.engine.extension import engine_names
-from fofe.network.excerpt import Rows
 from fofe.network.fused import can_fuse, fused_log_probs
-from fofe.training.optimizers.rows import update_rows
+from fofe.network.gathered import Rows
+from fofe.training.optimizers.adagrad import update_rows
 
 NATIVE = engine_names()[:-1]
 pytestmark = pytest.mark.skipif(not NATIVE, reason="the extension is not built")

@@ -7,9 +7,9 @@ from networks import WORDS, gradients, random_batch, random_network
 
 from fofe.corpus.batches import Batch
 from fofe.modelfile.layout import Layout
-from fofe.network.excerpt import Excerpt, Rows
 from fofe.network.feedforward import Normalize
-from fofe.network.folding import fold
+from fofe.network.first_layer import fold
+from fofe.network.gathered import Excerpt, Rows
 from fofe.network.output import TreeSoftmax
 from fofe.network.sampling import Sampler
 from fofe.nn import FOFE

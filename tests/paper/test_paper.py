@@ -13,9 +13,9 @@ from fofe.corpus.batches import Batch
 from fofe.modelfile.layout import Layout
 from fofe.network.feedforward import Network
 from fofe.network.recurrent import RecurrentNetwork
-from fofe.paper import rows
+from fofe.paper import experiments as rows
 from fofe.paper.enwik import read_articles
-from fofe.training.presets import PRESETS, for_text
+from fofe.training.config.presets import PRESETS, for_text
 
 WIKITEXT = """{{Infobox|a={{b}}}}
 '''Zürich''' is a [[city|town]] in [[Switzerland]].&lt;ref&gt;Cited.&lt;/ref&gt;

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from own_tokenizers import NAMES, content, library
 
 from fofe.errors import InputError, MissingExtraError
-from fofe.text import imported
-from fofe.text.imported import kind_of
+from fofe.text import external as imported
+from fofe.text.external import kind_of
 from fofe.text.tokenizer import Tokenizer
 
 BITS = (

@@ -13,9 +13,10 @@ from texts import LANGUAGES
 from xopen import xopen
 
 import fofe
-from fofe.text import decoding, tokenizer
-from fofe.text.reader import Reading, read_lines
-from fofe.text.sentences import split_sentences
+from fofe.reading import charsets as decoding
+from fofe.reading.reader import Reading, read_lines
+from fofe.reading.sentences import split_sentences
+from fofe.text import tokenizer
 from fofe.text.tokenizer import Tokenizer
 
 LEGACY = {"de": ["cp1252"], "ru": ["cp1251", "koi8_r"], "zh": ["gb18030"]}

@@ -13,7 +13,7 @@ from fofe.corpus.store import prepare
 from fofe.engine.extension import native
 from fofe.modelfile.stored import StoredModel
 from fofe.network.weights import load_network
-from fofe.training.balance import measure_balance
+from fofe.training.finish.activation_scaling import measure_balance
 
 LINES = random_lines([12] * 40)
 WIDTH = 32

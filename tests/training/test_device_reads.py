@@ -11,11 +11,12 @@ from texts import sentences
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from fofe.training import loop, presets
+from fofe.training import loop
+from fofe.training.config import presets
+from fofe.training.config.plan import Plan
+from fofe.training.config.presets import PRESETS
 from fofe.training.machine import Machine
 from fofe.training.optimizers import shampoo
-from fofe.training.plan import Plan
-from fofe.training.presets import PRESETS
 from fofe.training.run import open_run
 from fofe.training.schedule import Schedule
 

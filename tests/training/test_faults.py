@@ -214,7 +214,7 @@ def test_two_ranks_resume_after_one_is_killed_and_match_one_process(
         env=meeting,
     )
     assert resumed.code == 0 and resumed.err.count("resuming") == 1, resumed.err
-    monkeypatch.setattr("fofe.training.presets.LARGE_TEXT", 0)
+    monkeypatch.setattr("fofe.training.config.presets.LARGE_TEXT", 0)
     run(*options, tmp_path / "alone")
     two, one = (
         json.loads(run("eval", tmp_path / name, text, "--json").ok)["perplexity"]

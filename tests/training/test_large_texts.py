@@ -17,10 +17,11 @@ from fofe.modelfile.ngrams import MASKS, check_keys, longest_keys
 from fofe.modelfile.stored import StoredModel
 from fofe.network.weights import export_weights, load_network
 from fofe.text.tokenizer import Tokenizer
-from fofe.training import ngrams, presets
 from fofe.training.checkpoint import changed_settings
-from fofe.training.plan import Plan
-from fofe.training.presets import PRESETS, for_text
+from fofe.training.config import presets
+from fofe.training.config.plan import Plan
+from fofe.training.config.presets import PRESETS, for_text
+from fofe.training.init import ngrams
 from fofe.training.schedule import Schedule
 
 QUIET = {"threads": 1, "quiet": True}

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from fofe.modelfile.layout import Layout
 from fofe.network.feedforward import Network
+from fofe.training.config.presets import PRESETS
 from fofe.training.optimizers.families import find_families
 from fofe.training.optimizers.rules import Optimizers
-from fofe.training.presets import PRESETS
 
 
 @given(st.lists(st.text("abAé", min_size=1, max_size=8), min_size=10, max_size=70, unique=True))

@@ -12,10 +12,10 @@ from texts import sentences
 import fofe
 from fofe.modelfile.stored import StoredModel
 from fofe.network.dropout import Dropout
-from fofe.paper.rows import AS_PRINTED
-from fofe.training.presets import PRESETS, Preset
+from fofe.paper.experiments import AS_PRINTED
+from fofe.training.config.presets import PRESETS, Preset
+from fofe.training.finish.temperature import fit_temperature
 from fofe.training.schedule import Progress, Schedule
-from fofe.training.temperature import fit_temperature
 
 QUICK = SMALL | {"epochs": 1, "quiet": True}
 

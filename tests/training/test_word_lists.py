@@ -7,8 +7,8 @@ from own_tokenizers import content
 from texts import sentences
 
 import fofe
-from fofe.corpus.stand_ins import StandIns
-from fofe.text.wordlist import read_words
+from fofe.corpus.singletons import StandIns
+from fofe.reading.wordlist import read_words
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-// A recogniser's labels, and what each writes. The twin is fofe/text/labels.py.
+// A recogniser's labels, and what each writes. The twin is fofe/recognition/labels.py.
 #pragma once
 
 #include <unordered_map>

@@ -1,4 +1,4 @@
-// How a model should read what one recogniser writes. The twin is fofe/scoring/orthography.py,
+// How a model should read what one recogniser writes. The twin is fofe/recognition/orthography.py,
 // which defines it, and alone knows the scripts without spaces.
 #pragma once
 

@@ -1,9 +1,9 @@
 """Scoring a recogniser's words one at a time, as both decoders ask for them."""
 
 from fofe.engine.contract import NO_CONTEXT
+from fofe.recognition.orthography import Orthography
+from fofe.scoring.incremental import Step
 from fofe.scoring.model import Model
-from fofe.scoring.orthography import Orthography
-from fofe.scoring.stepper import Step
 from fofe.text.tokenizer import UNKNOWN_ID
 
 

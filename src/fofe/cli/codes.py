@@ -13,7 +13,7 @@ import click
 import fofe
 from fofe.cli import options as shared
 from fofe.errors import InputError, check
-from fofe.text.reader import Reading, is_blank, read_lines
+from fofe.reading.reader import Reading, is_blank, read_lines
 from fofe.text.tokenizer import Tokenizer
 
 _alpha_option = click.option(

@@ -8,8 +8,8 @@ import click
 
 from fofe.cli import options as shared
 from fofe.errors import check
+from fofe.reading.reader import Reading, read_sources
 from fofe.scoring.model import Model
-from fofe.text.reader import Reading, read_sources
 
 log = logging.getLogger("fofe")
 

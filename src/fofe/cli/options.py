@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import click
 
 from fofe.errors import check
+from fofe.reading.reader import Reading, Record
 from fofe.scoring.model import Model
 from fofe.text.advice import advise_on_scoring
-from fofe.text.reader import Reading, Record
 
 if TYPE_CHECKING:
     from fofe.scoring.mixture import Mixture

@@ -11,9 +11,9 @@ import click
 import numpy as np
 
 from fofe.cli import options as shared
+from fofe.reading.reader import is_blank, read_lines
 from fofe.scoring.model import Model
 from fofe.scoring.predict import split_typed
-from fofe.text.reader import is_blank, read_lines
 
 # What would steer a terminal, or reorder its line. Joiners are a part of ordinary spelling.
 _UNSAFE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")

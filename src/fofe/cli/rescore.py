@@ -12,8 +12,8 @@ import click
 from fofe.cli import options as shared
 from fofe.errors import check
 from fofe.files import check_writable, replace_atomically
+from fofe.reading.reader import Reading
 from fofe.scoring.model import Model
-from fofe.text.reader import Reading
 
 log = logging.getLogger("fofe")
 
@@ -78,9 +78,9 @@ def rescore(
     tunes the weights unless some are given.
     A Kaldi archive with no costs beside it cannot be ranked, and gives the model's costs.
     """
+    from fofe.recognition.orthography import Orthography
     from fofe.rescoring.nbest import group, read_entries, read_references
     from fofe.rescoring.rescore import Candidates, RescoringWeights
-    from fofe.scoring.orthography import Orthography
 
     inputs = [Path(path) for path in (model, nbest, refs, ac_cost, lm_cost, mixing.mix) if path]
     for path in (save_weights, output, costs):

@@ -36,7 +36,7 @@ def run(program: tuple[str, ...]) -> None:
     PROGRAM is a Python script, -m MODULE, or any command. The same holds in the workers and
     subprocesses that it starts. The exit code is the program's.
     """
-    from fofe.adapters.replacing import replacing_environment
+    from fofe.adapters.kenlm.replacing import replacing_environment
 
     command, environment = _command(program), replacing_environment(os.environ)
     try:

@@ -12,9 +12,9 @@ import numpy as np
 from fofe.cli import options as shared
 from fofe.engine.contract import COLUMNS, LOG10_PROB, OOV, OOV_LOG10_PROB, TOKENS
 from fofe.errors import check
+from fofe.reading.reader import Reading, read_batches, read_lines, read_records
+from fofe.scoring.batch import Evaluation, charged
 from fofe.scoring.model import Model
-from fofe.scoring.tally import Evaluation, charged
-from fofe.text.reader import Reading, read_batches, read_lines, read_records
 from fofe.text.tokenizer import END, START, UNKNOWN_ID
 
 _COLOURS = (

@@ -16,11 +16,11 @@ import click
 from fofe.cli import options as shared
 from fofe.errors import check
 from fofe.files import check_writable, replace_atomically
-from fofe.text.reader import Reading, numbered_lines
+from fofe.reading.reader import Reading, numbered_lines
 
 if TYPE_CHECKING:
     from fofe.ctc.decoder import Beam
-    from fofe.ctc.weights import DecodingWeights
+    from fofe.recognition.weights import DecodingWeights
 
 log = logging.getLogger("fofe")
 
@@ -79,7 +79,7 @@ def _as_json(id: str, beams: list["Beam"], nbest: int | None) -> str:
 def _report(
     references: list[str], texts: list[str], weights: "DecodingWeights", as_json: bool
 ) -> Iterable[str]:
-    from fofe.text.error_rates import Comparison, error_rate
+    from fofe.recognition.error_rates import Comparison, error_rate
 
     comparison = Comparison.between(references, texts)
     log.info("compared %s", comparison)
@@ -157,9 +157,9 @@ def transcribe(
     from fofe.ctc.decoder import CTCDecoder
     from fofe.ctc.transcribing import decode_each
     from fofe.ctc.utterances import Utterances
-    from fofe.ctc.weights import DecodingWeights
+    from fofe.reading.wordlist import read_spellings
+    from fofe.recognition.weights import DecodingWeights
     from fofe.rescoring.nbest import references_of
-    from fofe.text.wordlist import read_spellings
 
     check(refs or not tune, "--tune needs the true transcripts. Give them with --refs.")
     check(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fofe.corpus.cache import cache_decay
-from fofe.corpus.stand_ins import StandIns
+from fofe.corpus.singletons import StandIns
 from fofe.corpus.store import PIECE, Store
 from fofe.text.tokenizer import END_ID
 

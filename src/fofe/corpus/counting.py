@@ -7,7 +7,7 @@ from itertools import compress, count
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.text.reader import is_blank
+from fofe.reading.reader import is_blank
 from fofe.text.tokenizer import END, START, UNKNOWN, Tokenizer
 
 DOCUMENT_BREAK = "\n"  # no token can be this

@@ -20,11 +20,11 @@ from numpy.typing import NDArray
 
 from fofe.corpus.counting import BREAK_SERIAL, WordCounter, token_runs
 from fofe.errors import FileError, FofeError, check
+from fofe.reading.charsets import split_lines
+from fofe.reading.reader import Reading, Text, find_files, read_batches, read_sources
+from fofe.reading.wordlist import WordSource, read_words
 from fofe.text.advice import advise_on_training
-from fofe.text.decoding import split_lines
-from fofe.text.reader import Reading, Text, find_files, read_batches, read_sources
 from fofe.text.tokenizer import END, END_ID, UNKNOWN, UNKNOWN_ID, Tokenizer
-from fofe.text.wordlist import WordSource, read_words
 
 log = logging.getLogger("fofe")
 

@@ -7,8 +7,8 @@ from fofe.ctc import search
 from fofe.ctc.dictionary import Dictionary
 from fofe.ctc.emissions import Rows
 from fofe.ctc.hotwords import Hotwords
-from fofe.ctc.weights import Settings
 from fofe.engine.extension import native
+from fofe.recognition.weights import Settings
 
 
 class Search(Protocol):

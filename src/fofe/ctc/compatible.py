@@ -13,11 +13,11 @@ from typing import Any
 from fofe.ctc.decoder import CTCDecoder
 from fofe.ctc.transcribing import decode_each
 from fofe.ctc.utterances import Utterance
-from fofe.ctc.weights import DecodingWeights
 from fofe.errors import FileError, InputError
 from fofe.files import StrPath, make_folder, replace_atomically
+from fofe.recognition.labels import Labels, LabelSource
+from fofe.recognition.weights import DecodingWeights
 from fofe.scoring.model import Model, as_model
-from fofe.text.labels import Labels, LabelSource
 
 log = logging.getLogger("fofe")
 

@@ -15,13 +15,13 @@ from fofe.ctc.dictionary import Dictionary
 from fofe.ctc.emissions import Rows, as_batch, as_rows
 from fofe.ctc.hotwords import HotwordReader
 from fofe.ctc.lexicon import Lexicon, LexiconSource, read_lexicon
-from fofe.ctc.weights import DecodingWeights, Settings
 from fofe.engine.extension import usable_cores
 from fofe.errors import FofeError, InputError, check, check_count
 from fofe.files import StrPath
+from fofe.recognition.error_rates import error_rate
+from fofe.recognition.labels import Labels, LabelSource
+from fofe.recognition.weights import DecodingWeights, Settings
 from fofe.scoring.model import Model, as_model
-from fofe.text.error_rates import error_rate
-from fofe.text.labels import Labels, LabelSource
 
 _RECENT_WORDS = 3
 _KEPT_HOTWORD_LISTS = 16

@@ -12,10 +12,10 @@ from typing import NamedTuple
 from fofe.ctc.lexicon import Lexicon, Spelling
 from fofe.engine.contract import NO_CONTEXT
 from fofe.errors import check
+from fofe.recognition.labels import Labels
+from fofe.recognition.orthography import Orthography
 from fofe.scoring.model import Model
-from fofe.scoring.orthography import Orthography
 from fofe.text.alphabet import APOSTROPHES, fold, has_unspaced
-from fofe.text.labels import Labels
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 
 _PIECE_SHARE = 0.5  # of their unigram scores, which overstate what a word's pieces cost in context

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from fofe.ctc.dictionary import Dictionary, Entry, Role
 from fofe.errors import check
+from fofe.recognition.labels import Labels
 from fofe.text.alphabet import Alphabet, fold, is_turkic, unspaced_runs
-from fofe.text.labels import Labels
 
 
 class Phrase(NamedTuple):

@@ -9,8 +9,8 @@ from typing import Any
 
 from fofe.errors import InputError, check
 from fofe.files import StrPath
-from fofe.text.labels import Labels
-from fofe.text.wordlist import Listed, read_spellings
+from fofe.reading.wordlist import Listed, read_spellings
+from fofe.recognition.labels import Labels
 
 log = logging.getLogger("fofe")
 

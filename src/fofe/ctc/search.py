@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fofe.ctc.backtrace import Step, model_text, transcript
 from fofe.ctc.dictionary import Dictionary, Entry, Role
 from fofe.ctc.emissions import Rows, likely_labels
 from fofe.ctc.hotwords import Hotwords
-from fofe.ctc.trail import Step, model_text, transcript
-from fofe.ctc.weights import Settings
 from fofe.engine.contract import NO_CONTEXT
+from fofe.recognition.weights import Settings
 from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID
 
 _SYMBOL_GUESS = 0.6  # log10 cost, under a subword or character model

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
-from fofe.ctc.weights import DecodingWeights
+from fofe.recognition.weights import DecodingWeights
 
 Line = Callable[[DecodingWeights, float], DecodingWeights]  # the point that many strides away
 

@@ -10,8 +10,8 @@ from fofe.engine.contract import LOG10_PROB, OOV, OOV_LOG10_PROB, SENTENCES, SPE
 from fofe.engine.spelling import UNKNOWN_PENALTY
 from fofe.errors import check
 from fofe.files import StrPath
+from fofe.reading.reader import sentences_of
 from fofe.scoring.model import Model, as_model
-from fofe.text.reader import sentences_of
 
 
 class Filter:

@@ -10,12 +10,12 @@ import numpy as np
 
 from fofe.errors import check, require
 from fofe.filtering.records import Scored
-from fofe.text.jsonlines import JsonLines, parse_object
-from fofe.text.lines import bare
-from fofe.text.parquet import Parquet
-from fofe.text.reader import Form, Record, Source
-from fofe.text.subtitles import Subtitles
-from fofe.text.tables import Table
+from fofe.reading.jsonlines import JsonLines, parse_object
+from fofe.reading.lines import bare
+from fofe.reading.parquet import Parquet
+from fofe.reading.reader import Form, Record, Source
+from fofe.reading.subtitles import Subtitles
+from fofe.reading.tables import Table
 
 _ROW_GROUP = 32 << 20  # bytes
 

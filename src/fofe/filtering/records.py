@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fofe.filtering.filter import Filter
-from fofe.text.reader import Record, is_blank
+from fofe.reading.reader import Record, is_blank
 
 Scored = Iterator[tuple[list[Record], NDArray[np.float64]]]
 

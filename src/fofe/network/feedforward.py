@@ -14,8 +14,8 @@ from fofe.modelfile.architecture import Architecture
 from fofe.modelfile.layout import Layout
 from fofe.modelfile.ngrams import Keys, NgramIndex
 from fofe.network.dropout import Dropout
-from fofe.network.excerpt import Excerpt, Rows, chains_of, excerpt_ngrams, excerpt_words
-from fofe.network.folding import Folded, fold
+from fofe.network.first_layer import Folded, fold
+from fofe.network.gathered import Excerpt, Rows, chains_of, excerpt_ngrams, excerpt_words
 from fofe.network.output import TreeSoftmax
 from fofe.nn import FOFE
 

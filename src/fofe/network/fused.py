@@ -13,8 +13,8 @@ from torch import Tensor, nn
 from fofe.corpus.batches import Batch
 from fofe.engine.extension import native, training_kernels
 from fofe.modelfile.layout import PANEL
-from fofe.network.excerpt import Excerpt
 from fofe.network.feedforward import LanguageNetwork, Layer, Network
+from fofe.network.gathered import Excerpt
 from fofe.network.output import NEVER
 
 _WIDEST_BEFORE_BFLOAT16 = 128  # beyond it, a processor's bfloat16 products gain more

@@ -14,9 +14,9 @@ from torch import Tensor
 from fofe.corpus.batches import Ids
 from fofe.device import upload
 from fofe.modelfile.layout import Layout
-from fofe.network.excerpt import Excerpt
-from fofe.network.levels import add_level, head_log_probs
+from fofe.network.gathered import Excerpt
 from fofe.network.sampling import Sampler
+from fofe.network.softmax import add_level, head_log_probs
 
 NEVER = -1e4  # the bias of a row that only fills a class or a group
 

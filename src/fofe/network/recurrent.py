@@ -7,8 +7,8 @@ from torch import Tensor, nn
 from fofe.corpus.batches import Batch
 from fofe.modelfile.architecture import Architecture
 from fofe.modelfile.layout import Layout
-from fofe.network.excerpt import Excerpt
 from fofe.network.feedforward import LanguageNetwork
+from fofe.network.gathered import Excerpt
 
 _STRETCH = 4  # words of each sentence that one call takes
 

@@ -12,9 +12,9 @@ from fofe.corpus.store import listed_words, prepare
 from fofe.errors import check
 from fofe.files import StrPath
 from fofe.ngram.arpa import Level, write_arpa
-from fofe.text.reader import PLAIN, Reading, Text
+from fofe.reading.reader import PLAIN, Reading, Text
+from fofe.reading.wordlist import WordSource
 from fofe.text.tokenizer import END, END_ID, START, UNKNOWN_ID, Tokenizer
-from fofe.text.wordlist import WordSource
 
 log = logging.getLogger("fofe")
 

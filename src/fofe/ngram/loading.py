@@ -14,9 +14,9 @@ from fofe.errors import FileError, InputError
 from fofe.files import StrPath
 from fofe.modelfile.container import unreadable
 from fofe.ngram.package import real_kenlm
-from fofe.text.decoding import split_lines
-from fofe.text.reader import Reading, read_blocks
-from fofe.text.sources import is_compressed, read_bytes
+from fofe.reading.charsets import split_lines
+from fofe.reading.reader import Reading, read_blocks
+from fofe.reading.sources import is_compressed, read_bytes
 
 _REMEDY = "Give an ARPA or KenLM binary file."
 _BINARY = b"mmap lm "

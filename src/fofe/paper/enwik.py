@@ -12,9 +12,9 @@ from xml.etree.ElementTree import ParseError, XMLPullParser
 
 from fofe.errors import FofeError, InputError, check, require
 from fofe.files import StrPath, cannot_write, make_folder, replace_atomically
-from fofe.text.decoding import decode_blocks, split_lines
-from fofe.text.reader import Text, find_files, name_of, read_bytes
-from fofe.text.sentences import split_paragraph
+from fofe.reading.charsets import decode_blocks, split_lines
+from fofe.reading.reader import Text, find_files, name_of, read_bytes
+from fofe.reading.sentences import split_paragraph
 from fofe.text.tokenizer import UNKNOWN, Tokenizer
 
 _SHARES = {"train": 153, "valid": 8.9, "test": 8.9}  # millions of words, in the paper

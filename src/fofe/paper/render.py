@@ -7,7 +7,7 @@ from typing import Any
 
 from fofe.errors import FileError
 from fofe.files import replace_atomically
-from fofe.paper.rows import FACTORS, ROWS
+from fofe.paper.experiments import FACTORS, ROWS
 from fofe.plots import figure, plain_log_axis
 
 Results = dict[str, dict[str, Any]]

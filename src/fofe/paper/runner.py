@@ -19,10 +19,10 @@ from fofe.errors import InputError, check, require
 from fofe.files import make_folder, replace_atomically
 from fofe.ngram.kneser_ney import KneserNey
 from fofe.paper.enwik import write_enwik
+from fofe.paper.experiments import OTHERS, ROWS, Row
 from fofe.paper.ptb import write_ptb
-from fofe.paper.rows import OTHERS, ROWS, Row
-from fofe.text.reader import read_lines
-from fofe.training.plan import Plan
+from fofe.reading.reader import read_lines
+from fofe.training.config.plan import Plan
 
 if TYPE_CHECKING:
     from fofe.training.run import Run

@@ -7,7 +7,10 @@ from pathlib import Path
 
 from fofe.errors import check
 from fofe.files import StrPath
-from fofe.rescoring.formats.archives import (
+from fofe.reading.lines import Lines
+from fofe.reading.reader import PLAIN, Reading, read_blocks
+from fofe.reading.sources import name_of
+from fofe.recognition.formats.archives import (
     Keyed,
     check_same_keys,
     keyed,
@@ -15,13 +18,10 @@ from fofe.rescoring.formats.archives import (
     read_kaldi,
     read_keyed,
 )
-from fofe.rescoring.formats.columns import MOSES_SEPARATOR, read_moses, read_table
-from fofe.rescoring.formats.entry import Entry, id_key
-from fofe.rescoring.formats.objects import read_json
-from fofe.rescoring.formats.references import references_in
-from fofe.text.lines import Lines
-from fofe.text.reader import PLAIN, Reading, read_blocks
-from fofe.text.sources import name_of
+from fofe.recognition.formats.columns import MOSES_SEPARATOR, read_moses, read_table
+from fofe.recognition.formats.entry import Entry, id_key
+from fofe.recognition.formats.objects import read_json
+from fofe.recognition.formats.references import references_in
 
 __all__ = [
     "FORMATS",

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import compress, product
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,18 +15,14 @@ from fofe.engine.contract import LOG10_PROB, OOV
 from fofe.engine.spelling import UNKNOWN_PENALTY
 from fofe.errors import InputError, check
 from fofe.files import StrPath, replace_atomically
+from fofe.recognition.error_rates import Comparison
+from fofe.recognition.hypothesis import Hypothesis
+from fofe.recognition.orthography import Orthography
 from fofe.scoring.mixture import Mixture
 from fofe.scoring.model import Model
-from fofe.scoring.orthography import Orthography
 from fofe.text.alphabet import unspaced_runs
-from fofe.text.error_rates import Comparison
 
 log = logging.getLogger("fofe")
-
-
-class Hypothesis(NamedTuple):
-    text: str
-    score: float  # the recogniser's: a natural log, and higher is better
 
 
 Lists = Mapping[str, Sequence[Hypothesis]]  # by utterance id, the recogniser's best first

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from fofe.engine.extension import usable_cores
 from fofe.errors import InputError, check
 from fofe.files import StrPath
+from fofe.recognition.labels import LabelSource, label_index, read_names
 from fofe.scoring.model import Model, as_model
 from fofe.scoring.state import State
 from fofe.scoring.token_calls import children, distributions
-from fofe.text.labels import LabelSource, label_index, read_names
 from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID
 
 log = logging.getLogger("fofe")

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from fofe.errors import check
 from fofe.files import StrPath
 from fofe.ngram.loading import open_ngram
+from fofe.reading.reader import PLAIN, Reading, Text, is_blank, read_batches
+from fofe.scoring.batch import Evaluation, Table, Tally
 from fofe.scoring.model import Model, as_model
-from fofe.scoring.tally import Evaluation, Table, Tally
-from fofe.text.reader import PLAIN, Reading, Text, is_blank, read_batches
 from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID
 
 _UNLISTED_SHARE = -6.0  # log10 share of the n-gram's <unk> for a word that subwords spell out

@@ -12,18 +12,18 @@ from numpy.typing import NDArray
 
 from fofe.engine.contract import NO_CONTEXT, TOKENS
 from fofe.engine.opening import Opened, open_file, open_stored
+from fofe.engine.token_ids import Lexer, as_text
 from fofe.errors import check
 from fofe.files import StrPath
 from fofe.modelfile import container
 from fofe.modelfile.stored import StoredModel
-from fofe.scoring.lexer import Lexer, as_text
+from fofe.reading.charsets import split_lines
+from fofe.reading.reader import PLAIN, Reading, Text, read_batches
+from fofe.scoring.batch import Evaluation, ModelTally, charged, power_of_ten
+from fofe.scoring.incremental import Stepper
 from fofe.scoring.predict import Predictor
 from fofe.scoring.state import Config, FullScoreReturn, LoadMethod, State
-from fofe.scoring.stepper import Stepper
-from fofe.scoring.tally import Evaluation, ModelTally, charged, power_of_ten
 from fofe.scoring.word_calls import overwrite, word_calls
-from fofe.text.decoding import split_lines
-from fofe.text.reader import PLAIN, Reading, Text, read_batches
 from fofe.text.tokenizer import UNKNOWN_ID
 
 _LINES_AT_ONCE = 1 << 16

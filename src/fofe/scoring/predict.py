@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from fofe.engine.token_ids import Lexer
 from fofe.errors import check
-from fofe.scoring.lexer import Lexer
-from fofe.scoring.orthography import Orthography
-from fofe.scoring.stepper import Stepper
+from fofe.recognition.orthography import Orthography
+from fofe.scoring.incremental import Stepper
 from fofe.text.alphabet import has_unspaced
 from fofe.text.segments import is_unspaced
 from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID

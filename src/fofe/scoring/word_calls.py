@@ -3,9 +3,9 @@
 from typing import Any, cast
 
 from fofe.engine.extension import native
+from fofe.scoring.batch import ModelTally, charged
+from fofe.scoring.incremental import Stepper
 from fofe.scoring.state import FullScoreReturn, State
-from fofe.scoring.stepper import Stepper
-from fofe.scoring.tally import ModelTally, charged
 
 
 def overwrite(state: State, context: bytes) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from fofe.errors import FileError, InputError, check, check_count
 from fofe.files import StrPath
-from fofe.text.imported import IMPORTED_KINDS, Imported, kind_of, open_imported
+from fofe.text.external import IMPORTED_KINDS, Imported, kind_of, open_imported
 from fofe.text.markers import BYTE_PIECE, END, MARKERS, SPACE, START, UNKNOWN
 from fofe.text.segments import characters, find_words, is_unspaced
 

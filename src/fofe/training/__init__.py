@@ -1,1 +1,5 @@
-"""From text to a model file. Only `trainer` and what it imports need PyTorch."""
+"""From text to a model file."""
+
+from fofe.renamed import old_submodules
+
+__getattr__ = old_submodules(__name__)

@@ -13,12 +13,12 @@ from fofe.errors import check, check_count, require
 from fofe.files import StrPath, check_writable
 from fofe.modelfile.stored import StoredModel
 from fofe.plots import check_plottable
+from fofe.reading.reader import PLAIN, Reading, Text, find_files
+from fofe.reading.wordlist import WordSource
 from fofe.scoring.model import Model
-from fofe.text.reader import PLAIN, Reading, Text, find_files
 from fofe.text.tokenizer import Tokenizer
-from fofe.text.wordlist import WordSource
-from fofe.training.plan import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Plan
-from fofe.training.presets import PRESETS
+from fofe.training.config.plan import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Plan
+from fofe.training.config.presets import PRESETS
 
 log = logging.getLogger("fofe")
 

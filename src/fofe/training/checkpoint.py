@@ -18,9 +18,9 @@ from fofe.modelfile.container import Arrays
 from fofe.modelfile.layout import Layout
 from fofe.modelfile.ngrams import NO_KEYS
 from fofe.modelfile.stored import StoredModel
+from fofe.training.init.start import Start
 from fofe.training.loop import DivergedError, Training
 from fofe.training.schedule import Progress
-from fofe.training.start import Start
 
 log = logging.getLogger("fofe")
 

@@ -9,7 +9,7 @@ from typing import Any
 from fofe.files import StrPath
 from fofe.modelfile.layout import Layout
 from fofe.plots import figure
-from fofe.training.plan import Plan
+from fofe.training.config.plan import Plan
 from fofe.training.schedule import Progress
 
 _FIRST_LINE, _LINE_EVERY = 2, 30  # seconds

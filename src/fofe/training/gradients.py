@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from fofe.corpus.batches import Batch, Batches
-from fofe.network.excerpt import Rows
 from fofe.network.feedforward import LanguageNetwork
 from fofe.network.fused import can_fuse, fused_log_probs
+from fofe.network.gathered import Rows
 from fofe.training.machine import Machine
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from fofe.corpus.batches import Batches, hold_out
 from fofe.corpus.cache import cache_decay, cache_weights
-from fofe.corpus.stand_ins import StandIns
+from fofe.corpus.singletons import StandIns
 from fofe.corpus.store import Store, prepare
 from fofe.errors import FileError, TrainingError, check
 from fofe.files import remove_partials
@@ -22,10 +22,9 @@ from fofe.modelfile.container import Arrays
 from fofe.modelfile.stored import StoredModel
 from fofe.network.feedforward import Network
 from fofe.network.weights import export_weights
+from fofe.reading.reader import Text
 from fofe.text.advice import advise_on_oov, remedy_for_oov
-from fofe.text.reader import Text
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
-from fofe.training.balance import measure_balance
 from fofe.training.checkpoint import (
     Checkpoint,
     changed_settings,
@@ -33,16 +32,17 @@ from fofe.training.checkpoint import (
     save_checkpoint,
     set_aside,
 )
+from fofe.training.config.plan import Plan
 from fofe.training.display import describe
+from fofe.training.finish.activation_scaling import measure_balance
+from fofe.training.finish.temperature import fit_temperature
+from fofe.training.init.start import blank_network, initialize, survey, unigram_log_probs
 from fofe.training.loop import DivergedError, Training, fit, perplexity, tokens_per_second
 from fofe.training.machine import Machine
 from fofe.training.optimizers.families import find_families
 from fofe.training.optimizers.rules import Optimizers
-from fofe.training.plan import Plan
 from fofe.training.resuming import EarlierRun
 from fofe.training.schedule import Schedule
-from fofe.training.start import blank_network, initialize, survey, unigram_log_probs
-from fofe.training.temperature import fit_temperature
 
 log = logging.getLogger("fofe")
 

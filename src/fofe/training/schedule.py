@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from fofe.training.recipe import Recipe
+from fofe.training.config.recipe import Recipe
 
 _WARM_UP = 0.02  # of the run
 _HALVINGS = 6

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 from fofe.modelfile.layout import Layout
-from fofe.network.sums import Sums
+from fofe.network.embedding_bag import Sums
 
 _FREQUENT_ONE_IN = 50  # the first words have examples enough, and join no family
 

@@ -11,12 +11,12 @@ from torch import Tensor
 from torch.optim.adamw import adamw
 from torch.optim.sgd import sgd
 
-from fofe.network.excerpt import Rows
 from fofe.network.feedforward import LanguageNetwork
+from fofe.network.gathered import Rows
+from fofe.training.config.recipe import Recipe
 from fofe.training.optimizers import shampoo
+from fofe.training.optimizers.adagrad import update_rows
 from fofe.training.optimizers.families import Families
-from fofe.training.optimizers.rows import update_rows
-from fofe.training.recipe import Recipe
 
 _BETAS = 0.7, 0.99  # a rare word's gradient is a lone spike, which long momentum only delays
 _BIAS_RATE = 0.4  # of the words' biases under Adagrad, as a share of their vectors'

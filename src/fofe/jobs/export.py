@@ -1,3 +1,0 @@
-from fofe.exporting.export import export
-
-__all__ = ["export"]

@@ -1,3 +1,0 @@
-from fofe.filtering.filter import Filter
-
-__all__ = ["Filter"]

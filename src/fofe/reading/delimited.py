@@ -1,0 +1,107 @@
+"""Lines to rows of cells, as programs and spreadsheets write CSV and TSV."""
+
+import csv
+import logging
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from fofe.errors import InputError
+from fofe.reading.charsets import MAX_LINE
+from fofe.reading.lines import Lines, bare
+
+log = logging.getLogger("fofe")
+
+SEPARATORS = "\t|;,"  # the rarest in prose first
+TOP_LINES = 30  # a table starts within these
+_OFTEN_UNQUOTED = "\t|"  # such files are often written with no thought of quotation marks
+
+
+class Row(NamedTuple):
+    line: int  # where it starts
+    raw: str
+    cells: list[str]
+
+
+def column_key(name: str) -> str:
+    """A column's name less its letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """One line's cells, as well as they can be told without the lines around it."""
+    strict = separator in _OFTEN_UNQUOTED
+    try:
+        rows = csv.reader([bare(line)], delimiter=separator, skipinitialspace=True, strict=strict)
+        return next(rows, [])
+    except csv.Error:
+        return bare(line).split(separator)
+
+
+def likeliest_separator(lines: Sequence[str]) -> str:
+    """The one that gives the most lines the same number of cells; a tab if there is none."""
+
+    def agreeing(separator: str) -> int:
+        widths = Counter(len(cells_of(line, separator)) for line in lines)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    tabbed = sum("\t" in line for line in lines)  # these may be ragged, and still no accident
+    return "\t" if 2 * tabbed > len(lines) else max(SEPARATORS, key=agreeing)
+
+
+def _quoted_row(first: str, lines: Lines, separator: str, width: int) -> Row:
+    """A quoted cell may hold separators and line breaks.
+
+    Between tabs or bars, a quotation mark that does not enclose a cell is part of the text, and
+    must not swallow the rows after it.
+    """
+    number, taken, plain = lines.number, [first], bare(first).split(separator)
+    forgiving = separator in _OFTEN_UNQUOTED
+
+    def feed() -> Iterator[str]:
+        yield first.lstrip("\ufeff")
+        for line in lines:
+            taken.append(line)
+            if forgiving and 1 < width <= min(len(plain), line.count(separator) + 1):
+                return  # both lines are whole rows
+            yield line
+
+    try:
+        cells = next(csv.reader(feed(), delimiter=separator, skipinitialspace=True, strict=True))
+        if not (forgiving and len(cells) < width == len(plain)):
+            return Row(number, "".join(taken), cells)
+    except csv.Error:
+        if not forgiving:
+            raise InputError(
+                f"{lines.where(number)}: a quotation mark opens a cell, and none closes it at its "
+                'end. Put the whole cell in quotes, and write "" for each mark inside it.'
+            ) from None
+    lines.put_back(taken[1:])
+    return Row(number, first, plain)
+
+
+def read_rows(lines: Lines, separator: str, width: int) -> Iterator[Row]:
+    """The rows that hold anything. `width` is the number of cells to expect."""
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
+    for line in lines:
+        if '"' in line:
+            row = _quoted_row(line, lines, separator, width)
+        else:
+            row = Row(lines.number, line, bare(line).split(separator))
+        if any(map(str.strip, row.cells)) or (width == 1 and '"' in line):
+            yield row
+
+
+def skip_titles(lines: Lines, count: int) -> str:
+    """Take the lines above a table, and say so unless they are empty or Excel's `sep=`."""
+    titles = [next(lines) for _ in range(count)]
+    said = [text for line in titles if (text := bare(line).strip(SEPARATORS + ' "'))]
+    if said := [text for text in said if text != "sep="]:
+        log.warning(
+            "%s: the table starts here; skipping the lines above it ('%s')",
+            lines.where(lines.number + 1),
+            said[0][:40],
+        )
+    return "".join(titles)

@@ -1,0 +1,1 @@
+"""What decoding and rescoring share: labels, orthography, references, error rates, weights."""

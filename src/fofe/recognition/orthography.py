@@ -1,0 +1,383 @@
+"""The map between a recogniser's spelling and a model's: case, punctuation, Unicode forms, spaces.
+
+Only the model reads the mapped text. What a user gets back keeps the recogniser's spelling.
+"""
+
+import logging
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import compress, groupby
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fofe.engine.contract import NO_CONTEXT, Ids
+from fofe.engine.token_ids import Lexer
+from fofe.recognition.coverage import Match
+from fofe.recognition.labels import Labels
+from fofe.text.alphabet import (
+    APOSTROPHES,
+    HYPHENS,
+    Alphabet,
+    fold,
+    has_unspaced,
+    is_punctuation,
+    is_turkic,
+    lower,
+    unspaced_runs,
+    upper,
+)
+from fofe.text.segments import characters
+from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID
+
+log = logging.getLogger("fofe")
+
+_CLITIC = re.compile(rf"(?i)(?=n[{APOSTROPHES}]t$)|(?=[{APOSTROPHES}])|(?<=[{APOSTROPHES}])")
+_IN_A_NUMBER = re.compile(r"(?<=\d)(?=[^\w\s]\d)")
+_MARKERS = {START: START, END: END, UNKNOWN: UNKNOWN, "[unk]": UNKNOWN, "⁇": UNKNOWN}
+_LONGEST_WORD = 16  # characters, of a word that is looked for in unspaced text
+_MOST_REMEMBERED = 1 << 17  # words
+
+
+class Scorer(Protocol):
+    """What is asked of a model's incremental scorer, which lives in the layer above."""
+
+    def distribution(self, context: bytes, /) -> NDArray[np.float32]: ...
+
+    def run(self, context: bytes, ids: Ids, /) -> Any: ...
+
+
+class Orthography:
+    """How a model should read what one recogniser writes.
+
+    Where several of the model's words are written alike, as `Die` and `die` are in capitals, the
+    likeliest is taken. Pass `model.stepper`, which has the unigram probabilities, for that; without
+    it the vocabulary's order decides, which follows frequency only among the commonest words.
+    """
+
+    def __init__(self, lexer: Lexer, labels: Labels | None, stepper: Scorer | None = None) -> None:
+        self._lexer, self._labels, self._stepper = lexer, labels, stepper
+        self._sample: Counter[str] = Counter()
+        self._theirs = Alphabet(labels.texts if labels else ())
+        self._remembered: dict[str, str] = {}
+
+    @classmethod
+    def of_text(
+        cls, lexer: Lexer, texts: Iterable[str], stepper: Scorer | None = None
+    ) -> "Orthography":
+        """For a recogniser that is known only by what it wrote."""
+        orthography = cls(lexer, None, stepper)
+        sample = Counter(word for text in texts for word in text.split())
+        orthography._sample = sample
+        orthography._theirs = Alphabet(word for word in sample if word.lower() not in _MARKERS)
+        return orthography
+
+    # The model's side
+
+    @cached_property
+    def _unigram(self) -> NDArray[np.float64]:
+        if self._stepper is None:  # Zipf's law
+            return -np.log10(np.arange(1, len(self._lexer.vocabulary) + 1))
+        return self._stepper.distribution(NO_CONTEXT).astype(float)
+
+    @cached_property
+    def _ranked(self) -> tuple[list[int], list[str]]:
+        """The id and the text of each real token, the likeliest first."""
+        vocabulary = self._lexer.pieces
+        order = np.argsort(-self._unigram, kind="stable")
+        ids = order[order > END_ID].tolist()
+        tokenizer, every = self._lexer.tokenizer, " ".join(vocabulary)
+        if tokenizer.lowercase and tokenizer.lower(every) != every:  # it was not trained so
+            ids = [i for i in ids if tokenizer.lower(vocabulary[i]) == vocabulary[i]]
+        if self._lexer.whole_words:
+            return ids, [vocabulary[i] for i in ids]
+        ids = [i for i in ids if vocabulary[i].strip(SPACE)]
+        return ids, [vocabulary[i].strip(SPACE) for i in ids]
+
+    @cached_property
+    def _ours(self) -> Alphabet:
+        return Alphabet(self._ranked[1])
+
+    @cached_property
+    def _turkic(self) -> bool:
+        tokenizer = self._lexer.tokenizer
+        return tokenizer.dotless_i or (tokenizer.rules == 1 and is_turkic(self._ranked[1]))
+
+    @cached_property
+    def _folded(self) -> dict[str, int]:
+        ids, texts = self._ranked
+        keys = fold("\n".join(texts), self._turkic).split("\n")
+        return dict(zip(reversed(keys), reversed(ids), strict=True))
+
+    # From the model's spelling to the recogniser's
+
+    def _forms(self, words: Iterable[str], roughly: bool) -> Iterator[list[str]]:
+        """Ways in which the recogniser may write these words; the closest first."""
+        theirs, turkic = self._theirs, self._turkic
+        lines = unicodedata.normalize("NFC", "\n".join(words))
+        if roughly:  # 3.5 without its point is another number, so it gets a letter that none has
+            lines = _IN_A_NUMBER.sub("\0", lines)
+        cased = [theirs.in_case(lines, turkic)]
+        if theirs.case == "mixed":
+            small = lower(lines, turkic)
+            titles = re.sub("(?m)^i", "İ", small) if turkic else small
+            cased += [small, "\n".join(map(str.capitalize, titles.split("\n")))]
+        if theirs.case != "lower":
+            cased.append(upper(lines, turkic))
+        for text in dict.fromkeys(cased):
+            yield theirs.write(unicodedata.normalize("NFC", text), roughly).split("\n")
+
+    def _respelled(self, words: Sequence[str]) -> tuple[dict[str, int], NDArray[np.bool_]]:
+        """`respell`, and whether each word can be spelled at all."""
+        found: dict[str, int] = {}
+        spelled = np.zeros(len(words), bool)
+        for roughly in (False, True):
+            places = np.flatnonzero(~spelled).tolist()
+            for forms in self._forms(map(words.__getitem__, places), roughly) if places else ():
+                if self._labels:
+                    fits = self._labels.spellable(forms)
+                else:
+                    fits = [bool(form) and self._theirs.chars.issuperset(form) for form in forms]
+                for form, place in compress(zip(forms, places, strict=True), fits):
+                    found.setdefault(form, place)
+                spelled[places] |= fits
+        return found, spelled
+
+    def respell(self, words: Sequence[str]) -> dict[str, int]:
+        """Each way in which the labels can spell one of `words`, to the first such word's place."""
+        return self._respelled(words)[0]
+
+    @cached_property
+    def _vocabulary(self) -> tuple[dict[str, int], NDArray[np.bool_]]:
+        """`words`, and whether the labels can spell each of the ranked tokens."""
+        ids, texts = self._ranked
+        if not self._lexer.whole_words:
+            forms = zip(*self._forms(texts, roughly=True), strict=True)
+            covers = self._theirs.chars.issuperset
+            return {}, np.array([any(map(covers, filter(None, each))) for each in forms], bool)
+        found, spelled = self._respelled(texts)
+        return dict(zip(found, map(ids.__getitem__, found.values()), strict=True)), spelled
+
+    def words(self) -> dict[str, int]:
+        """Each word of the vocabulary that the labels can spell, as they spell it, to its id.
+
+        Labels of both cases spell a word in several ways. A subword or character model has none.
+        """
+        return self._vocabulary[0]
+
+    # From the recogniser's spelling to the model's
+
+    def to_model(self, text: str) -> str:
+        """A word or a text of the recogniser's, as the model should read it.
+
+        One word may become several, or none if it is punctuation that the model has never seen.
+        """
+        words = text.split()
+        if not text.isascii():
+            words = self._rejoined(words)
+        return " ".join(filter(None, map(self._word, words)))
+
+    def ids(self, word: str, opens_sentence: bool) -> Ids:
+        """The tokens that a word of the recogniser's adds to a sentence: one, several, or none."""
+        text = self.to_model(word)
+        if not text or (self._is_unspaced(text[0]) and not self._spaces_characters):
+            return self._lexer.ids(text)
+        return self._lexer.word_ids(text, opens_sentence)
+
+    def letters(self, text: str) -> str:
+        """A part of a word, such as a label's text, in the model's letters and case."""
+        text = self._in_our_letters(text)
+        if self._lexer.whole_words:
+            return text
+        unseen = filter(is_punctuation, set(text) - self._ours.chars)
+        return text.translate({ord(mark): "" if mark in APOSTROPHES else " " for mark in unseen})
+
+    def key(self, word: str) -> str:
+        """Alike for a word in either spelling. The key of its beginning begins its key."""
+        return unicodedata.normalize("NFD", fold(word, self._turkic))
+
+    def _rejoined(self, words: list[str]) -> list[str]:
+        """A space within unspaced text is one segmenter's opinion, and the model has its own."""
+        joined = words[:1]
+        for word in words[1:]:
+            if self._is_unspaced(joined[-1][-1]) and self._is_unspaced(word[0]):
+                joined[-1] += word
+            else:
+                joined.append(word)
+        return joined
+
+    def _is_unspaced(self, char: str) -> bool:
+        return char >= "\u2e80" and has_unspaced(char)  # Thai spaces part phrases, and stay
+
+    def _word(self, word: str) -> str:
+        if (known := self._remembered.get(word)) is not None:
+            return known
+        if len(self._remembered) > _MOST_REMEMBERED:
+            self._remembered.clear()
+        if word.lower() in _MARKERS:
+            mapped = _MARKERS[word.lower()]
+        elif self._lexer.whole_words:
+            mapped = " ".join(self._as_words(word))
+        else:
+            mapped = self._as_pieces(word)
+        self._remembered[word] = mapped
+        return mapped
+
+    def _find(self, word: str) -> int | None:
+        """The id of the one token that a word stands for."""
+        if (found := self.words().get(word)) is not None:
+            return found
+        return self._folded.get(fold(self._lexer.tokenizer.normalize(word), self._turkic))
+
+    def _known(self, *parts: str) -> list[str]:
+        """The model's word for each part, if it has them all."""
+        ids = [found for found in map(self._find, parts) if found is not None]
+        return [self._lexer.vocabulary[i] for i in ids] if len(ids) == len(parts) else []
+
+    @cached_property
+    def _quotes(self) -> bool:
+        """Whether an apostrophe at a word's edge may be a quotation mark."""
+        marks = set(filter(is_punctuation, self._theirs.chars)) - set(APOSTROPHES + HYPHENS)
+        return bool(marks) or self._ours.chars.isdisjoint(APOSTROPHES)
+
+    def is_mark(self, char: str) -> bool:
+        """Whether it is punctuation that stands outside the recogniser's words, or between them."""
+        return is_punctuation(char) and (self._quotes or char not in APOSTROPHES)
+
+    def _as_words(self, word: str) -> list[str]:
+        if known := self._known(word):
+            return known
+        tokens = self._lexer.tokens(word)
+        if len(tokens) != 1:  # the model's tokeniser parts it
+            return [inner for token in tokens for inner in self._as_word(token)]
+        return self._as_word(tokens[0])
+
+    def _as_word(self, word: str) -> list[str]:
+        """The first reading that the model knows: whole, without outer marks, or in parts."""
+        if known := self._known(word):
+            return known
+        if word in _MARKERS:
+            return [_MARKERS[word]]
+        if len(runs := unspaced_runs(word)) > 1:
+            readers = self._as_word, self._segmented
+            return [w for at, run in enumerate(runs) if run for w in readers[at % 2](run)]
+        runs = ["".join(run) for _, run in groupby(word, self.is_mark)]
+        if all(map(self.is_mark, word)):
+            return [known for mark in word for known in self._known(mark)]
+        if self.is_mark(word[0]):
+            return self._as_word(runs[0]) + self._as_word(word[len(runs[0]) :])
+        if self.is_mark(word[-1]):
+            return self._as_word(word[: -len(runs[-1])]) + self._as_word(runs[-1])
+        for reading in self._readings(word):
+            if known := self._known(*reading):
+                return known
+        return [self._in_our_letters(word)]
+
+    def _readings(self, word: str) -> Iterator[list[str]]:
+        """Other ways to write a word, in which a model's text may have had it."""
+        for cut in _CLITIC.finditer(word):  # do n't, l' homme
+            yield [word[: cut.start()], word[cut.start() :]]
+        if _IN_A_NUMBER.search(word):
+            return
+        yield [self._ours.write(self._in_our_letters(word), roughly=True)]
+        # An apostrophe is a letter to a model that has it.
+        letters = "" if self._ours.chars.isdisjoint(APOSTROPHES) else APOSTROPHES
+        runs = groupby(word, lambda char: is_punctuation(char) and char not in letters)
+        parts = [("".join(run), mark) for mark, run in runs]
+        if len(parts) > 1:
+            yield [part for part, mark in parts if not mark]
+            yield ["".join(part for part, mark in parts if not mark)]
+
+    def _segmented(self, run: str) -> list[str]:
+        """The likeliest words, by their unigram probabilities, that make up unspaced text."""
+        chars = characters(run, rules=2)
+        unknown = self._least_likely - 1
+        best = [(0.0, 0)]  # for each place: the best score up to it, and where its last word starts
+        for end in range(1, len(chars) + 1):
+            options = [(best[end - 1][0] + unknown, end - 1)]
+            for start in range(max(0, end - _LONGEST_WORD), end):
+                if (found := self.words().get("".join(chars[start:end]))) is not None:
+                    options.append((best[start][0] + self._unigram[found], start))
+            best.append(max(options))
+        words, end = [], len(chars)
+        while end:
+            word, end = "".join(chars[best[end][1] : end]), best[end][1]
+            words += self._known(word) or [word]
+        return words[::-1]
+
+    @cached_property
+    def _least_likely(self) -> float:
+        return float(self._unigram.min())
+
+    def _in_our_letters(self, word: str) -> str:
+        word = unicodedata.normalize("NFC", word)
+        if self._ours.case != "mixed":
+            word = self._ours.in_case(word, self._turkic)
+        elif self._theirs.case == "upper":
+            word = lower(word, self._turkic)
+        return self._ours.write(word)
+
+    def _as_pieces(self, word: str) -> str:
+        """For a subword or character model, which can read any word in its own letters."""
+        words = self._lexer.tokenizer.words(self.letters(word))
+        if self._ours.case == "mixed" and self._theirs.case != "mixed":
+            words = list(map(self._likeliest_case, words))
+        if self._spaces_characters:
+            runs = [unspaced_runs(word) for word in words]
+            words = [" ".join(r) if at % 2 else r for each in runs for at, r in enumerate(each)]
+        return " ".join(filter(None, words))
+
+    @cached_property
+    def _spaces_characters(self) -> bool:
+        """Whether the model's text had a space between any two Chinese characters."""
+        some = [text for text in self._ranked[1][:200] if self._is_unspaced(text[0])][:20]
+        if self._stepper is None or not some:
+            return False
+        spaced, joined = (
+            self._stepper.run(NO_CONTEXT, self._lexer.ids(gap.join(some)))[0].sum()
+            for gap in (" ", "")
+        )
+        return bool(spaced > joined)
+
+    def _likeliest_case(self, word: str) -> str:
+        def score(form: str) -> tuple[int, float]:
+            ids = self._lexer.word_ids(form, opens_sentence=False)
+            scores = self._stepper.run(NO_CONTEXT, ids)[0] if self._stepper else self._unigram[ids]
+            return -int((ids == UNKNOWN_ID).sum()), float(scores.sum())
+
+        return max((word, upper(word[:1], self._turkic) + word[1:]), key=score)
+
+    # Whether the two suit each other
+
+    def report(self, refuse: bool = True) -> float:
+        """Log the share of words that the two have in common, and return it.
+
+        If the model could have no effect, that is an error, or without `refuse` a warning.
+        """
+        match = self._match_of_labels() if self._labels else self._match_of_text()
+        match.report(refuse)
+        if self._labels and self._lexer.whole_words and not any(self._labels.opens):
+            log.warning("no label parts words, so each output is one word. Name the word gap.")
+        return match.share
+
+    def _match_of_labels(self) -> Match:
+        ids, texts = self._ranked
+        unit, measured = "words" if self._lexer.whole_words else "tokens", self._stepper is not None
+        return Match.of_labels(texts, self._vocabulary[1], self._unigram[ids], measured, unit)
+
+    def _match_of_text(self) -> Match:
+        known = total = 0
+        for word, count in self._sample.items():
+            ids = self._lexer.ids(self._word(word))
+            if not self._lexer.whole_words:  # bytes can spell anything, so its letters must tell
+                letters = "".join(self._word(word).split())
+                ids = np.array([char in self._ours.chars for char in letters], np.uint32)
+            known, total = known + count * int(np.count_nonzero(ids)), total + count * len(ids)
+        letters = "".join(filter(str.isalpha, self._theirs.chars))
+        foreign = bool(letters) and self._ours.chars.isdisjoint(self._in_our_letters(letters))
+        unit = "words" if self._lexer.whole_words else "characters"
+        return Match.of_text(self._sample, known, total, foreign, unit)

@@ -1,0 +1,126 @@
+"""The presets, and how they follow a text's size."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from fofe.modelfile.architecture import MAX_NGRAM_ROWS, Architecture
+from fofe.modelfile.layout import PANEL
+from fofe.training.config.recipe import Recipe
+
+
+class Preset(NamedTuple):
+    architecture: Architecture
+    recipe: Recipe
+    megabytes: float = 55  # unless --max-size is given, the n-grams' rows keep the file within this
+
+
+_gated = partial(Architecture, forgetting_factors=(0.0, 0.5, 0.9), gated=True)
+_recipe = partial(Recipe, batch_tokens=2048, word_damping=3e-5, bias_damping=3e-5, family_rate=0.3)
+
+# For a million words, where a network must be kept from overfitting.
+PRESETS = {
+    "tiny": Preset(
+        _gated(48, (64,), head_words=40, ngram_rows=8600),
+        _recipe(learning_rate=0.03, weight_decay=0.12, epochs=5),
+    ),
+    "small": Preset(
+        _gated(80, (128,), head_words=128),
+        _recipe(learning_rate=0.03, weight_decay=0.15, epochs=7, dropout=0.05),
+    ),
+    "base": Preset(
+        _gated(192, (320, 320), hidden_codes=True, head_words=2048),
+        _recipe(learning_rate=0.02, weight_decay=0.2, epochs=13, dropout=0.35, hidden_dropout=0.47),
+    ),
+    "paper": Preset(
+        Architecture(200, (400, 400), (0.7,), order=2, as_in_paper=True),
+        Recipe(
+            0.018,
+            0.15,
+            2048,
+            epochs=4,
+            dropout=0.08,
+            matrix_rate=0.25,
+            word_damping=6e-5,
+            sampled_words=512,
+        ),
+    ),
+}
+
+DOCUMENT_FACTOR = 0.985  # the slow code that `--context document` adds
+
+LARGE_TEXT = 2_000_000  # tokens
+_TWO_EPOCHS_UP_TO = 40_000_000
+_TOKENS_FOR_EACH_ROW = 35
+# Words. Groups cost some perplexity, so they come sooner where there are rows to win it back.
+_GROUPS_FROM, _GROUPS_WITH_ROWS_FROM = 20_000, 5000
+_LARGEST_BATCH = 1 << 17
+
+# At 15 million words.
+_sparse = partial(
+    Recipe,
+    weight_decay=0.03,
+    batch_tokens=8192,
+    epochs=2,
+    word_damping=7e-5,
+    bias_damping=1e-4,
+    ngram_damping=2e-4,
+)
+
+# For a large text, where a network is short of capacity. Rows give that at little cost in time, so
+# the fast presets are narrower here, which pays for the larger vocabulary. The unigrams' rows also
+# do the work of the factor 0.
+_fast = partial(_gated, forgetting_factors=(0.55, 0.92))
+_FOR_LARGE_TEXTS = {
+    "tiny": Preset(
+        _fast(32, (48,), head_words=24),
+        _sparse(learning_rate=0.02, word_rate=0.8, ngram_rate=0.5),
+    ),
+    "small": Preset(
+        _fast(48, (96,), head_words=40),
+        _sparse(learning_rate=0.02, word_rate=0.7, ngram_rate=0.5),
+        megabytes=80,
+    ),
+    "base": Preset(
+        _gated(160, (320, 320, 320), hidden_codes=True, head_words=640),
+        _sparse(learning_rate=0.015, word_rate=0.5, ngram_rate=0.35),
+        megabytes=100,
+    ),
+}
+
+
+def _with_groups(net: Architecture, words: int) -> Architecture:
+    """Each level takes about the cube root. Classes round down, since they come from farthest."""
+    panels = words ** (1 / 3) / PANEL
+    class_size, group_size = (PANEL * max(1, size) for size in (int(panels), math.ceil(panels)))
+    return replace(net, class_size=class_size, group_size=group_size)
+
+
+def _at_scale(preset: Preset, tokens: int) -> Preset:
+    recipe, share = preset.recipe, tokens / 15e6
+    batch = int(min(recipe.batch_tokens * 2 ** round(math.log2(share) / 2), _LARGEST_BATCH))
+    recipe = replace(
+        recipe.in_batches_of(batch),
+        epochs=recipe.epochs if tokens <= _TWO_EPOCHS_UP_TO else 1,
+        weight_decay=recipe.weight_decay / min(share, 8) ** 0.6,
+    )
+    rows = min(tokens // _TOKENS_FOR_EACH_ROW, MAX_NGRAM_ROWS)
+    return Preset(replace(preset.architecture, ngram_rows=rows), recipe, preset.megabytes)
+
+
+def _at_small_scale(preset: Preset, tokens: int, words: int) -> Preset:
+    net = replace(preset.architecture, ngram_rows=preset.architecture.ngram_rows * tokens // 10**6)
+    return preset._replace(architecture=net, recipe=preset.recipe.suited_to(tokens, words))
+
+
+def for_text(name: str, tokens: int, words: int) -> Preset:
+    """The best that we know for a text of `tokens`, from which `words` vectors must be learned."""
+    if tokens >= LARGE_TEXT and name in _FOR_LARGE_TEXTS:
+        preset = _at_scale(_FOR_LARGE_TEXTS[name], tokens)
+    else:
+        preset = _at_small_scale(PRESETS[name], tokens, words)
+    net = preset.architecture
+    if net.head_words and words >= (_GROUPS_WITH_ROWS_FROM if net.ngram_rows else _GROUPS_FROM):
+        return preset._replace(architecture=_with_groups(net, words))
+    return preset

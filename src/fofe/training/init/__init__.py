@@ -1,0 +1,1 @@
+"""A network before its first step: word classes, chosen n-grams and first weights."""
