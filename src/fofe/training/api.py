@@ -13,6 +13,7 @@ from fofe.errors import check, check_count, require
 from fofe.files import StrPath, check_writable
 from fofe.modelfile.stored import StoredModel
 from fofe.plots import check_plottable
+from fofe.progress import duration, show_progress
 from fofe.reading.reader import PLAIN, Reading, Text, find_files
 from fofe.reading.wordlist import WordSource
 from fofe.scoring.model import Model
@@ -146,13 +147,14 @@ def train(
     )
 
     require("torch", "train")
-    from fofe.training.display import duration, plot_learning_curve
+    from fofe.training.display import plot_learning_curve
     from fofe.training.machine import machine
     from fofe.training.resuming import earlier_run
     from fofe.training.run import open_run
 
     with ExitStack() as stack:
         here = stack.enter_context(machine(device, threads))
+        stack.enter_context(show_progress(not quiet and here.rank == 0))
         with here.together():
             _check_paths([text, valid], [] if here.rank else [output, plot])
             if plot is not None and here.rank == 0:

@@ -1,23 +1,13 @@
-"""Showing a run: a bar on a terminal, plain lines elsewhere, and the learning curve."""
+"""Showing a run: its settings, its progress and its learning curve."""
 
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
 
 from fofe.files import StrPath
 from fofe.modelfile.layout import Layout
 from fofe.plots import figure
+from fofe.progress import Stage
 from fofe.training.config.plan import Plan
 from fofe.training.schedule import Progress
-
-_FIRST_LINE, _LINE_EVERY = 2, 30  # seconds
-
-
-def duration(seconds: float) -> str:
-    minutes, seconds = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def describe(plan: Plan, layout: Layout, ngram_rows: int) -> str:
@@ -38,44 +28,26 @@ def describe(plan: Plan, layout: Layout, ngram_rows: int) -> str:
     return "settings: " + " ".join(f"--{name} {value}" for name, value in options.items())
 
 
-class Display:
-    def __init__(self, bar: Any, quiet: bool) -> None:
-        self._bar, self._quiet = bar, quiet
-        self._task = bar.add_task("", total=1) if bar else None
-        self._start: tuple[float, float, int] | None = None
-        self._next_line = time.monotonic() + _FIRST_LINE
+class TrainingDisplay:
+    """Reports the loop's progress to a stage whose total is 1."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+        self._timed_from: tuple[float, int] | None = None
 
     def update(self, progress: Progress, epochs: float, done: float, validated: bool) -> None:
-        now = time.monotonic()
-        if self._start is None:  # the first step is slow, so rates count from its end
-            self._start = now, done, progress.tokens
-        if self._quiet or not (self._bar or validated or now >= self._next_line):
-            return
-        elapsed, gained = now - self._start[0], done - self._start[1]
-        parts = [f"epoch {epochs:.2f}"]
-        if gained > 0:
-            parts.append(f"{(progress.tokens - self._start[2]) / elapsed:,.0f} tokens/s")
-            parts.append(f"{duration(elapsed * max(0, 1 - done) / gained)} left")
+        now, parts = time.monotonic(), [f"epoch {epochs:.2f}"]
+        self._stage.completed = done
+        if self._timed_from is None:  # the first step is slow, so rates count from its end
+            self._timed_from = now, progress.tokens
+            self._stage.restart_estimate()
+        elif elapsed := now - self._timed_from[0]:
+            parts.append(f"{(progress.tokens - self._timed_from[1]) / elapsed:,.0f} tokens/s")
         if progress.validations:
             parts.append(f"validation perplexity {progress.validations[-1][1]:.1f}")
-        if self._bar:
-            self._bar.update(self._task, completed=done, description=", ".join(parts))
-        else:
-            print(f"{min(done, 1):4.0%} {', '.join(parts)}", file=sys.stderr, flush=True)
-            self._next_line = now + _LINE_EVERY
-
-
-@contextmanager
-def display(quiet: bool) -> Iterator[Display]:
-    if quiet or not sys.stderr.isatty():
-        yield Display(None, quiet)
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = progress.BarColumn(None), progress.TaskProgressColumn(), "{task.description}"
-    with progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as bar:
-        yield Display(bar, quiet)
+        self._stage.note = ", ".join(parts)
+        if validated:
+            self._stage.report()
 
 
 def plot_learning_curve(path: StrPath, progress: Progress, title: str) -> None:

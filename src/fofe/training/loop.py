@@ -14,7 +14,8 @@ from torch import Tensor
 from fofe.corpus.batches import Batches
 from fofe.errors import TrainingError
 from fofe.network.feedforward import LanguageNetwork
-from fofe.training.display import display
+from fofe.progress import show_progress, stage
+from fofe.training.display import TrainingDisplay
 from fofe.training.gradients import Gradients, backpropagate, log_probs
 from fofe.training.machine import Machine
 from fofe.training.optimizers.rules import Optimizers
@@ -134,7 +135,12 @@ def fit(
     read_every = 1 if machine.device.type == "cpu" else _STEPS_BETWEEN_READS
     done = noted = validated_at = schedule.done(progress)
 
-    with _caught_signals() as signals, display(quiet or machine.rank > 0) as shown:
+    with (
+        _caught_signals() as signals,
+        show_progress(not quiet and machine.rank == 0),
+        stage("training", 1) as current,
+    ):
+        shown = TrainingDisplay(current)
         while done < 1:
             network.prepare(schedule.dropout(progress), seed, progress.step, machine.rank)
             shares = schedule.share_of_rate(progress), schedule.share_of_decay(progress)
