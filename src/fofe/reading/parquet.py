@@ -7,6 +7,7 @@ from typing import Any
 
 from fofe.errors import FileError, InputError, check, require
 from fofe.reading.jsonlines import text_under
+from fofe.reading.sources import OnRead
 from fofe.reading.tables import columns_named
 
 _ROWS_AT_ONCE = 1024
@@ -19,8 +20,10 @@ def is_parquet(start: bytes) -> bool:
 class Parquet:
     """`content` is the file's path, or its bytes if they came through a pipe."""
 
-    def __init__(self, name: str, content: Path | bytes, field: str | None) -> None:
-        self._name, self._content = name, content
+    def __init__(
+        self, name: str, content: Path | bytes, field: str | None, on_read: OnRead = None
+    ) -> None:
+        self._name, self._content, self._on_read = name, content, on_read
         with self._opened() as file:
             self.schema = file.schema_arrow
         names = self.schema.names
@@ -54,6 +57,8 @@ class Parquet:
         with self._opened() as file:
             for group in range(file.num_row_groups):  # one at a time, to bound memory
                 yield from file.iter_batches(_ROWS_AT_ONCE, [group], columns, use_threads=False)
+                if self._on_read and isinstance(self._content, Path):
+                    self._on_read(self._content.stat().st_size / file.num_row_groups)
 
     def _text(self, row: dict[str, Any], number: int) -> str:
         where = f"{self._name}, row {number},"

@@ -16,7 +16,7 @@ from fofe.reading.jsonlines import JsonLines
 from fofe.reading.lines import Lines, is_blank, with_ends
 from fofe.reading.parquet import Parquet, is_parquet
 from fofe.reading.sentences import split_sentences
-from fofe.reading.sources import Text, find_files, name_of, read_bytes
+from fofe.reading.sources import OnRead, Text, find_files, name_of, read_bytes
 from fofe.reading.subtitles import Subtitles
 from fofe.reading.tables import Table
 
@@ -95,18 +95,23 @@ def _given_blocks(lines: Iterator[str]) -> Iterator[str]:
         yield "".join(line.rstrip("\r\n") + "\n" for line in batch)
 
 
-def _contents(text: Text, reading: Reading) -> Iterator[tuple[str, Iterator[str] | Parquet]]:
+def _contents(
+    text: Text, reading: Reading, on_read: OnRead
+) -> Iterator[tuple[str, Iterator[str] | Parquet]]:
     """Each file's name, and its blocks of lines unless it is Parquet."""
     files = find_files(text)
     if files is None:
         yield "the given text", _given_blocks(iter(cast(Iterable[str], text)))
     for path in files or ():
-        name, chunks = name_of(path), read_bytes(path)
+        name, chunks = name_of(path), read_bytes(path, on_read)
         first = next(chunks, b"")
         chunks = chain([first], chunks)
         if is_parquet(first):
             in_place = path.is_file() and str(path) != "-" and _starts_as_parquet(path)
-            yield name, Parquet(name, path if in_place else b"".join(chunks), reading.field)
+            yield (
+                name,
+                Parquet(name, path if in_place else b"".join(chunks), reading.field, on_read),
+            )
         elif first:
             yield name, decode_blocks(chunks, name, reading.encoding, reading.skip_bad_bytes)
 
@@ -139,10 +144,12 @@ def _checked(name: str, blocks: Iterator[str], reading: Reading, said: set[str])
     return chain([first] if first else [], blocks)
 
 
-def _opened(text: Text, reading: Reading) -> Iterator[tuple[str, Iterator[str] | Form]]:
+def _opened(
+    text: Text, reading: Reading, on_read: OnRead = None
+) -> Iterator[tuple[str, Iterator[str] | Form]]:
     """Each file's name, and its blocks of lines or the reader of its form."""
     said: set[str] = set()
-    for name, content in _contents(text, reading):
+    for name, content in _contents(text, reading, on_read):
         if isinstance(content, Parquet):
             yield name, content
         elif reading.field is None and reading.format != "subtitles":
@@ -209,11 +216,11 @@ def read_records(text: Text, reading: Reading = PLAIN) -> Iterator[list[Record]]
 
 
 def read_batches(
-    text: Text, reading: Reading = PLAIN, *, mark_documents: bool = True
+    text: Text, reading: Reading = PLAIN, *, mark_documents: bool = True, on_read: OnRead = None
 ) -> Iterator[list[str]]:
     """Batches of sentences. `mark_documents` adds a blank one after each file, and each field."""
     end = [""] if mark_documents else []
-    for _, content in _opened(text, reading):
+    for _, content in _opened(text, reading, on_read):
         if isinstance(content, Form) or reading.format == "kaldi" or reading.split_sentences:
             gap = [] if reading.field is None else end
             for records in _records(content, reading):

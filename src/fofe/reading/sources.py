@@ -4,10 +4,12 @@ import logging
 import os
 import re
 import shutil
+import stat
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from fofe.files import StrPath
 log = logging.getLogger("fofe")
 
 Text = StrPath | Iterable[StrPath]
+OnRead = Callable[[float], None] | None  # is told how many more bytes of the files have been read
 
 _COMPRESSED = re.compile(
     rb"(?P<gz>\x1f\x8b)|(?P<bz2>BZh[1-9](?:1AY&SY|\x17rE8P))|(?P<xz>\xfd7zXZ\x00)"
@@ -104,11 +107,34 @@ def find_files(text: Text) -> list[Path] | None:
     return files
 
 
+def total_bytes(files: list[Path]) -> int | None:
+    """What `read_bytes` will report for them all; None if one is a pipe."""
+    try:
+        found = [os.fstat(sys.stdin.fileno()) if str(f) == "-" else f.stat() for f in files]
+    except OSError:
+        return None
+    return sum(f.st_size for f in found) if all(stat.S_ISREG(f.st_mode) for f in found) else None
+
+
 def is_compressed(start: bytes) -> bool:
     return bool(_COMPRESSED.match(start))
 
 
-def _through_xz(program: str, path: Path) -> Iterator[bytes]:
+def _reported(chunks: Iterator[bytes], file: Any, on_read: OnRead) -> Iterator[bytes]:
+    """A compressed file counts by its own bytes, so that its size gives an estimate."""
+    position = 0
+    for chunk in chunks:
+        if on_read:
+            before = position
+            try:
+                position = os.lseek(file.fileno(), 0, os.SEEK_CUR)
+            except OSError:  # a pipe
+                position += len(chunk)
+            on_read(position - before)
+        yield chunk
+
+
+def _through_xz(program: str, path: Path, on_read: OnRead) -> Iterator[bytes]:
     """The program reads the file itself: a thread that fed it would keep Python from exiting."""
     pipe = subprocess.PIPE
     with (
@@ -117,8 +143,7 @@ def _through_xz(program: str, path: Path) -> Iterator[bytes]:
     ):
         assert process.stdout and process.stderr
         try:
-            while chunk := process.stdout.read(_CHUNK):
-                yield chunk
+            yield from _reported(iter(partial(process.stdout.read, _CHUNK), b""), file, on_read)
             complaint = process.stderr.read().decode(errors="replace").strip()
             if process.wait():
                 raise OSError(complaint.rpartition(": ")[2] or "xz was stopped")
@@ -126,7 +151,7 @@ def _through_xz(program: str, path: Path) -> Iterator[bytes]:
             process.kill()
 
 
-def read_bytes(path: Path) -> Iterator[bytes]:
+def read_bytes(path: Path, on_read: OnRead = None) -> Iterator[bytes]:
     """The file's content, decompressed if need be, as it arrives."""
     try:
         with ExitStack() as stack:
@@ -136,17 +161,17 @@ def read_bytes(path: Path) -> Iterator[bytes]:
             found = _COMPRESSED.match(stream.peek(16))
             kind: Any = found and found.lastgroup
             if not kind:
-                yield from iter(lambda: stream.read1(_CHUNK), b"")
+                yield from _reported(iter(partial(stream.read1, _CHUNK), b""), stream, on_read)
             # xz is slow enough to be worth its own process, where the program is installed.
             elif (
                 kind == "xz" and str(path) != "-" and path.is_file() and (xz := shutil.which("xz"))
             ):
-                yield from _through_xz(xz, path)
+                yield from _through_xz(xz, path, on_read)
             else:
                 from xopen import xopen
 
-                stream = stack.enter_context(xopen(stream, "rb", threads=0, format=kind))
-                yield from iter(lambda: stream.read(_CHUNK), b"")
+                plain = stack.enter_context(xopen(stream, "rb", threads=0, format=kind))
+                yield from _reported(iter(partial(plain.read, _CHUNK), b""), stream, on_read)
     except MemoryError:
         raise
     except Exception as error:  # each decompressor has an error class of its own
