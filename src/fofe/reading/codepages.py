@@ -33,6 +33,17 @@ def _is_western(sample: bytes) -> bool:
     )
 
 
+def is_short_western(data: bytes) -> bool:
+    """Whether a list, whose few accents are too little for the detector, can only be cp1252.
+
+    In Western words an accent has a plain letter beside it, or in a list of letters stands alone.
+    """
+    as_utf8 = data.decode("utf-8", "replace")
+    if "\ufffd" not in as_utf8 or b"\0" in data or not as_utf8.replace("\ufffd", "").isascii():
+        return False
+    return _is_western(data) and not re.search(rb"[\x80-\xff]{3}", data)
+
+
 def _is_garbled(text: str) -> bool:
     words = [word for word in text.split() if not word.isascii()]
     return 3 * sum(bool(_GARBLE.search(word)) for word in words) > len(words)

@@ -1,6 +1,5 @@
 """Files with a word at the start of each line: lexicons, symbol tables and plain lists."""
 
-import csv
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -8,7 +7,8 @@ from typing import NamedTuple
 
 from fofe.errors import check
 from fofe.files import StrPath
-from fofe.reading.reader import PLAIN, Reading, numbered_lines
+from fofe.reading.lists import read_list
+from fofe.reading.reader import PLAIN, Reading
 from fofe.text.markers import MARKERS
 
 WordSource = StrPath | Iterable[str]
@@ -26,19 +26,14 @@ class Listed(NamedTuple):
 
 
 def read_spellings(path: StrPath, reading: Reading = PLAIN) -> list[Listed]:
-    """A tab follows each word, or a space, or else on every line a comma or a semicolon."""
-    lines = [(where, line.strip()) for where, line in numbered_lines(path, reading)]
-    lines = [(where, line) for where, line in lines if not line.startswith(";;;")]
-    marks = (m for m in ",;" if all(m in line.split()[0][1:] for _, line in lines))
-    delimiter = next(marks, None)
+    """A word is a row's first cell, or in a row of one cell what comes before the first space."""
     listed = []
-    for where, line in lines:
-        if delimiter:
-            word, *cells = next(csv.reader([line], delimiter=delimiter))
-        else:
-            word, *cells = line.split("\t" if "\t" in line else None, 1)
-        names = " ".join(cells).partition(" # ")[0].split()  # CMUdict has comments so
-        listed.append(Listed(where, _VARIANT.sub("", word.strip()), names))
+    for where, cells in read_list(path, reading, phrases=False):
+        while not cells[0]:  # an indented line
+            del cells[0]
+        word, *rest = cells if len(cells) > 1 else cells[0].split(None, 1)
+        names = " ".join(rest).partition(" # ")[0].split()  # CMUdict has comments so
+        listed.append(Listed(where, _VARIANT.sub("", word), names))
     return listed
 
 
