@@ -4,6 +4,7 @@ The names here, `fofe.nn`, `fofe.adapters.*` and the command line are public. Th
 """
 
 import importlib
+import logging
 from typing import TYPE_CHECKING, Any
 
 from fofe.codes.decoding import (
@@ -19,6 +20,7 @@ from fofe.reading.reader import Reading
 from fofe.renamed import keep_old_paths, old_submodules
 from fofe.scoring.model import LanguageModel, Model
 from fofe.scoring.state import ARPALoadComplain, Config, FullScoreReturn, LoadMethod, State
+from fofe.terminal import escape_message
 
 if TYPE_CHECKING:
     from fofe.adapters.kenlm.replacing import replace_kenlm
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 keep_old_paths()
+logging.getLogger("fofe").addFilter(escape_message)
 
 # Imported on first use, so that scoring starts quickly.
 _LAZY = {

@@ -6,9 +6,14 @@ from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
+from fofe.terminal import visible
+
 
 class FofeError(Exception):
     """Base of every error that the command line prints without a traceback."""
+
+    def __str__(self) -> str:
+        return visible(super().__str__())  # it may quote the text at fault
 
 
 class InputError(FofeError, ValueError):

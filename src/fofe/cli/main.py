@@ -9,7 +9,9 @@ import click
 
 import fofe
 from fofe.cli import codes, corpus, models, paper, predict, rescore, run, score, train, transcribe
+from fofe.cli.guard import guarded
 from fofe.errors import FofeError
+from fofe.terminal import EscapingStream, visible
 
 _JOBS = {
     "Make a model": (train.demo, train.train, models.export, models.info, train.ngram),
@@ -71,13 +73,13 @@ class _Program(click.Group):
         except OSError as error:
             _drop_output()
             message = f"{error}. Check that the output can be written and has free space."
-        print(f"fofe: error: {message}", file=sys.stderr)
+        print(f"fofe: error: {visible(message)}", file=sys.stderr)
         ctx.exit(1)
 
 
 @click.group(
     cls=_Program,
-    commands=[command for commands in _JOBS.values() for command in commands],
+    commands=[guarded(command) for commands in _JOBS.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(fofe.__version__, message="fofe %(version)s")
@@ -106,6 +108,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # UTF-8 whatever the locale, and line ends as they came
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
+    if sys.stdout.isatty():  # a pipe or a file gets the text exactly
+        sys.stdout = EscapingStream(sys.stdout)
     log = logging.getLogger("fofe")
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)

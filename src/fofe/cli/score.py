@@ -15,6 +15,7 @@ from fofe.errors import check
 from fofe.reading.reader import Reading, read_batches, read_lines, read_records
 from fofe.scoring.batch import Evaluation, charged
 from fofe.scoring.model import Model
+from fofe.terminal import unescaped
 from fofe.text.tokenizer import END, START, UNKNOWN_ID
 
 _COLOURS = (
@@ -92,7 +93,7 @@ def _explain(model: Model, lines: Iterator[str]) -> None:
             shown.append(f"({score:.1f}{' OOV' * (word == UNKNOWN_ID)})", "dim")
         with console.capture() as captured:
             console.print(shown)
-        print(captured.get(), end="", flush=True)
+        print(captured.get(), end="", file=unescaped(sys.stdout), flush=True)
 
 
 @click.command()

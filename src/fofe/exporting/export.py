@@ -1,13 +1,15 @@
 """A model for shipping: compact, or as an ONNX graph."""
 
+import os
 from pathlib import Path
 
-from fofe.errors import check
-from fofe.files import StrPath, check_writable, replace_atomically
+from fofe.errors import InputError, check
+from fofe.files import StrPath, check_outputs, check_writable, replace_atomically
 from fofe.modelfile.stored import StoredModel
+from fofe.scoring.model import Model
 
 
-def export(model: StrPath, output: StrPath, format: str | None = None) -> list[Path]:
+def export(model: Model | StrPath, output: StrPath, format: str | None = None) -> list[Path]:
     """Write `model` as "compact" (int8) or "onnx", by default as the output's name suggests.
 
     Returns the files written. An ONNX graph has its vocabulary beside it, a token a line.
@@ -15,8 +17,12 @@ def export(model: StrPath, output: StrPath, format: str | None = None) -> list[P
     target = Path(output)
     format = format or ("onnx" if target.suffix == ".onnx" else "compact")
     check(format in ("compact", "onnx"), f"unknown format '{format}'. Use compact or onnx.")
+    if isinstance(model, Model):
+        model = os.fsdecode(model.path)
+    if not isinstance(model, str | bytes | os.PathLike):
+        raise InputError(f"cannot export a {type(model).__name__}. Give a Model or its file.")
     stored = StoredModel.load(model)
-    check_writable(target, [Path(model)])
+    check_writable(target, [model])
     if format == "compact":
         stored.compact().save(target)
         return [target]
@@ -27,6 +33,7 @@ def export(model: StrPath, output: StrPath, format: str | None = None) -> list[P
     if stored.tokenizer.subwords:
         suffix = ".tokenizer.json" if stored.tokenizer.kind == "huggingface" else ".spm"
         files[target.with_suffix(suffix)] = stored.tokenizer.subwords
+    check_outputs(files, [model])
     for path, content in files.items():
         with replace_atomically(path) as file:
             file.write(content)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from fofe.errors import FileError, check
-from fofe.files import StrPath
+from fofe.files import StrPath, reads, stream_identity
 
 log = logging.getLogger("fofe")
 
@@ -27,6 +27,11 @@ _COMPRESSED = re.compile(
 )
 # So that a mistyped path is not taken as text.
 _FILE_NAME = re.compile(r"\S+\.(txt|jsonl?|[ct]sv|parquet|srt|vtt|gz|bz2|xz|zst)")
+# What Spark, Dask, Hadoop, Windows and macOS leave in a folder beside the data.
+_BOOKKEEPING = re.compile(
+    r"_(common_)?metadata|_SUCCESS|_(started|committed)_\w+|_temporary|_delta_log|_spark_metadata"
+    r"|Thumbs\.db|[Dd]esktop\.ini|__MACOSX"
+)
 _CHUNK = 1 << 20
 
 
@@ -34,14 +39,20 @@ def name_of(path: Path) -> str:
     return "standard input" if str(path) == "-" else str(path)
 
 
+def _is_hidden(path: Path) -> bool:
+    return path.name.startswith(".") or bool(_BOOKKEEPING.fullmatch(path.name))
+
+
 def _walk(folder: Path, seen: set[Path], files: list[Path], links: list[Path]) -> None:
     """Gather the files and the links to folders, less hidden ones and folders already seen."""
     seen.add(folder.resolve())
+    outputs = {stream_identity(sys.stdout), stream_identity(sys.stderr)} - {None}
     try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        paths = sorted(path for path in folder.iterdir() if not _is_hidden(path))
         for path in paths:
             if path.is_file():
-                files.append(path)
+                if not any(reads([path], output) for output in outputs):  # as in `> folder/kept`
+                    files.append(path)
             elif path.is_symlink():
                 links.append(path)
             elif path.is_dir() and path.resolve() not in seen:
@@ -74,6 +85,12 @@ def _files_under(folders: list[Path]) -> dict[Path, list[Path]]:
     return files
 
 
+def _data_files(folder: Path, files: list[Path]) -> list[Path]:
+    """In a Parquet data set, as pyarrow reads it, no name that starts with _ is data."""
+    data = [f for f in files if not any(p.startswith("_") for p in f.relative_to(folder).parts)]
+    return data if data and all(".parquet" in file.name for file in data) else files
+
+
 def find_files(text: Text) -> list[Path] | None:
     """The files that `text` names, with folders expanded; None if it is lines of text.
 
@@ -99,7 +116,7 @@ def find_files(text: Text) -> list[Path] | None:
     for path in paths:
         if path in inside:
             check(inside[path], f"the folder {path} holds no files. Name a folder of text files.")
-            files += sorted(inside[path])
+            files += _data_files(path, sorted(inside[path]))
         elif path.exists() or str(path) == "-":
             files.append(path)
         else:

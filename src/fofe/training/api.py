@@ -5,19 +5,20 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from fofe.corpus.store import listed_words
 from fofe.errors import check, check_count, require
-from fofe.files import StrPath, check_writable
+from fofe.files import StrPath, check_outputs
 from fofe.modelfile.stored import StoredModel
 from fofe.plots import check_plottable
 from fofe.progress import duration, show_progress
 from fofe.reading.reader import PLAIN, Reading, Text, find_files
 from fofe.reading.wordlist import WordSource
 from fofe.scoring.model import Model
-from fofe.text.tokenizer import Tokenizer
+from fofe.text.tokenizer import KINDS, Tokenizer
 from fofe.training.config.plan import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Plan
 from fofe.training.config.presets import PRESETS
 
@@ -39,10 +40,9 @@ def _check_kept(old: Any, given: dict[str, Any]) -> None:
         )
 
 
-def _check_paths(texts: list[Text | None], outputs: list[StrPath | None]) -> None:
+def _check_paths(texts: list[Text | None], others: list[Any], outputs: list[Any]) -> None:
     files = [file for text in texts if text is not None for file in find_files(text) or []]
-    for output in (path for path in outputs if path is not None):
-        check_writable(output, files)
+    check_outputs(outputs, files + [file for file in others if isinstance(file, str | PathLike)])
 
 
 def train(
@@ -147,6 +147,7 @@ def train(
     )
 
     require("torch", "train")
+    from fofe.training.checkpoint import checkpoint_path
     from fofe.training.display import plot_learning_curve
     from fofe.training.machine import machine
     from fofe.training.resuming import earlier_run
@@ -156,7 +157,11 @@ def train(
         here = stack.enter_context(machine(device, threads))
         stack.enter_context(show_progress(not quiet and here.rank == 0))
         with here.together():
-            _check_paths([text, valid], [] if here.rank else [output, plot])
+            others = [vocab, init, None if tokenizer in KINDS else tokenizer]
+            outputs = [output, plot]
+            if Path(output).is_file() or not Path(output).exists():  # not a device or a folder
+                outputs.append(checkpoint_path(Path(output)))
+            _check_paths([text, valid], others, [] if here.rank else outputs)
             if plot is not None and here.rank == 0:
                 check_plottable(plot)
         earlier = here.from_first_rank(
