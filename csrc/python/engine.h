@@ -58,6 +58,7 @@ auto to_numpy(std::vector<Value>&& values) {
 const Kernels& kernels_named(std::string_view name);
 
 void bind_engine(nb::module_& module);
+void bind_corpus(nb::module_& module);
 void bind_ctc(nb::module_& module);
 void bind_states(nb::module_& module);
 void bind_token_calls(nb::module_& module);

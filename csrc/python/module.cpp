@@ -54,5 +54,6 @@ NB_MODULE(_native, module) {
   bind_states(module);
   bind_token_calls(module);
   bind_ctc(module);
+  bind_corpus(module);
   bind_training(module);
 }

@@ -42,9 +42,13 @@ class Stage:
     """
 
     def __init__(self, name: str, total: float | None, unit: str, shown: bool) -> None:
+        self._writes_lines = shown and not sys.stderr.isatty()
+        self.begin(name, total, unit)
+
+    def begin(self, name: str, total: float | None = None, unit: str = "") -> None:
+        """Go on to the next part of the work, under its own name and with its own estimate."""
         self.name, self.total, self.unit, self.note = name, total, unit, ""
         self.completed = 0.0
-        self._writes_lines = shown and not sys.stderr.isatty()
         self._began = time.monotonic()
         self._timed_from = self._began, self.completed
 
@@ -65,7 +69,7 @@ class Stage:
 
     @property
     def share(self) -> float | None:
-        return min(self.completed / self.total, 1) if self.total else None
+        return min(self.completed / total, 1) if (total := self.total) else None
 
     def details(self) -> str:
         now, (since, completed_then) = time.monotonic(), self._timed_from
@@ -73,20 +77,23 @@ class Stage:
         parts = [self.note] if self.note else []
         if self.unit and rate > 0:
             parts += [_amount(self.completed, self.unit), f"{_amount(rate, self.unit)}/s"]
-        if self.total and rate > 0:
-            parts.append(f"{duration(max(self.total - self.completed, 0) / rate)} left")
+        if (total := self.total) and rate > 0:
+            parts.append(f"{duration(max(total - self.completed, 0) / rate)} left")
         else:
             parts.append(f"{duration(now - self._began)} so far")
         return ", ".join(parts)
 
 
 def _write_lines(progress: Stage, ended: threading.Event) -> None:
-    pause, waited = _FIRST_LINE, 0.0
-    while not ended.wait(pause):
-        progress.report()
-        waited += pause
-        # The first estimate is rough, so a second follows soon.
-        pause = max(min(4 * waited, _LINE_EVERY), _LEAST_PAUSE * waited)
+    name, waited, due = progress.name, 0.0, 0.0
+    while not ended.wait(_FIRST_LINE):
+        waited += _FIRST_LINE
+        if progress.name != name:  # the next part has begun, and gets its time before a line
+            name, waited, due = progress.name, 0.0, 0.0
+        elif waited >= due:
+            progress.report()
+            # The first estimate is rough, so a second follows soon.
+            due = waited + max(min(4 * waited, _LINE_EVERY), _LEAST_PAUSE * waited)
 
 
 def _draw_bar(progress: Stage, ended: threading.Event) -> None:
@@ -102,9 +109,17 @@ def _draw_bar(progress: Stage, ended: threading.Event) -> None:
     with Progress(
         *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False
     ) as bar:
-        task = bar.add_task(progress.name, total=1 if progress.total else None, details="")
+        task = bar.add_task("", total=None, details="")
         while True:
-            bar.update(task, completed=progress.share, details=progress.details(), refresh=True)
+            share = progress.share
+            bar.tasks[0].total = None if share is None else 1  # `update` cannot take a total away
+            bar.update(
+                task,
+                completed=share or 0,
+                description=progress.name,
+                details=progress.details(),
+                refresh=True,
+            )
             if ended.wait(_BAR_EVERY):
                 return
 

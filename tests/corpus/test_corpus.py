@@ -70,8 +70,8 @@ def test_some_text_is_held_out_even_of_a_single_line(lines):
 
 def test_counting_in_bounded_memory_keeps_the_frequent_words(monkeypatch):
     monkeypatch.setattr(storing, "_COUNTED_WORDS", 10)
-    monkeypatch.setattr("fofe.corpus.counting._TOKENS_AT_ONCE", 50)
-    monkeypatch.setattr("fofe.corpus.counting._RUN", 20)
+    monkeypatch.setattr("fofe.corpus.counting.TOKENS_AT_ONCE", 50)
+    monkeypatch.setattr("fofe.corpus.counting.RUN", 20)
     with prepared([f"a once{n} b a" for n in range(500)], 4) as store:
         assert store.vocabulary == ["<unk>", "</s>", "a", "b"]
         assert store.tokens[1:].tolist() == [2, 0, 3, 2, 1] * 500

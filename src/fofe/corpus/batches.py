@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from fofe.corpus.cache import cache_decay
 from fofe.corpus.singletons import StandIns
-from fofe.corpus.store import PIECE, Store
+from fofe.corpus.store import Store
+from fofe.corpus.writing import PIECE
 from fofe.text.tokenizer import END_ID
 
 TOY_TOKENS = 2000  # a shorter text has nothing to hold out, and can only be learned by heart

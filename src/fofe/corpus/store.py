@@ -7,7 +7,6 @@ import os
 import random
 import shutil
 import tempfile
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
@@ -18,23 +17,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.corpus.counting import BREAK_SERIAL, WordCounter, token_runs
+from fofe.corpus.counting import BREAK_SERIAL, WordCounter
+from fofe.corpus.disk_cache import cache_folder, cache_key, evict, scratch_folder
+from fofe.corpus.native_counting import NativeWordCounter
+from fofe.corpus.repeats import find_repeats, tokens_in_a_word, without_copies
+from fofe.corpus.segments import hash_segments
+from fofe.corpus.writing import BLOCK, Block, write_arrays
+from fofe.engine.extension import training_kernels, usable_cores
 from fofe.errors import FileError, FofeError, check
+from fofe.progress import Stage, stage
 from fofe.reading.charsets import split_lines
 from fofe.reading.reader import Reading, Text, find_files, read_batches, read_sources
+from fofe.reading.sources import total_bytes
 from fofe.reading.wordlist import WordSource, read_words
 from fofe.text.advice import advise_on_training
-from fofe.text.tokenizer import END, END_ID, UNKNOWN, UNKNOWN_ID, Tokenizer
+from fofe.text.tokenizer import END, END_ID, UNKNOWN, Tokenizer
 
 log = logging.getLogger("fofe")
 
-_RECIPE = 3  # raise it when the same text would give other tokens, to retire cached stores
-_CACHED_STORES = 12
 _COUNTED_WORDS = 1_000_000
 _SUBWORD_SAMPLE = 200_000  # lines
-_BLOCK = 1 << 19  # tokens converted at once
 _SAMPLE_RUNS, _SAMPLE_RUN = 300, 10_000  # tokens
-PIECE = 256  # tokens; a longer sentence is shuffled in pieces
+# Any text repeats a little: boilerplate, quotations. That much does no harm, and is kept.
+_HARMLESS_COPIES = 0.03
+_LEAST_WITHOUT_COPIES = 1000  # tokens; so few are learned by heart in any case
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Store:
     cuts: NDArray[np.int64]  # where each </s> is, and now and then a word of a very long sentence
     documents: NDArray[np.int64]  # where the </s> before each document is, and the last </s>
     fingerprint: str  # of the vocabulary and the tokens
+    copied_tokens: int = 0  # which were left out
 
     def __len__(self) -> int:
         return len(self.tokens) - 1
@@ -55,6 +62,10 @@ class Store:
     @property
     def documents_fingerprint(self) -> str:
         return hashlib.sha256(self.documents.data).hexdigest()[:16]
+
+    @property
+    def tokens_in_a_word(self) -> float:
+        return tokens_in_a_word(self.tokenizer, self.vocabulary, self.counts)
 
     def sample(self) -> NDArray[np.int64]:
         """Runs of tokens from all over the text, or all of a short one."""
@@ -85,17 +96,12 @@ class Store:
             mapped("cuts", np.int64),
             mapped("documents", np.int64),
             about["fingerprint"],
+            about.get("copied_tokens", 0),
         )
 
 
-def cache_folder() -> Path:
-    if chosen := os.environ.get("FOFE_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fofe"
-
-
 def _learn_subwords(
-    batches: Iterable[list[str]], tokenizer: Tokenizer, size: int, spool: Path
+    batches: Iterable[list[str]], tokenizer: Tokenizer, size: int, spool: Path, progress: Stage
 ) -> tuple[Tokenizer, Iterator[list[str]]]:
     """Learn from an even sample. The text is spooled, since a pipe can be read only once."""
     sample: list[str] = []
@@ -112,12 +118,32 @@ def _learn_subwords(
                     sample[slot] = normal
 
     def again() -> Iterator[list[str]]:
-        with spool.open(encoding="utf-8", newline="\n") as file:
+        progress.begin("splitting the text into subwords", spool.stat().st_size, "bytes")
+        with spool.open("rb") as file:
             while lines := file.readlines(1 << 20):
-                yield split_lines("".join(lines))
+                progress.completed = file.tell()
+                yield split_lines(b"".join(lines).decode())
         spool.unlink()
 
+    progress.begin("learning subwords")
     return tokenizer.with_subwords(sample, size), again()
+
+
+def _blocks_of_ids(serials: Path, ids: NDArray[np.uint32], progress: Stage) -> Iterator[Block]:
+    progress.begin("storing the tokens", serials.stat().st_size // 4, "tokens")
+    with serials.open("rb") as file:
+        while len(block := np.frombuffer(file.read(4 * BLOCK), np.uint32)):
+            progress.advance(len(block))
+            breaks = np.flatnonzero(block == BREAK_SERIAL)
+            words = np.delete(block, breaks) if len(breaks) else block
+            yield Block(ids.take(words, mode="clip"), breaks - np.arange(len(breaks)))
+    serials.unlink()
+
+
+def _describe(folder: Path, tokenizer: Tokenizer, about: dict[str, Any]) -> None:
+    (folder / "subwords").write_bytes(tokenizer.subwords)
+    settings = {k: v for k, v in asdict(tokenizer).items() if k != "subwords"}
+    (folder / "about.json").write_text(json.dumps(about | {"tokenizer": settings}), "utf-8")
 
 
 def _build(
@@ -127,6 +153,8 @@ def _build(
     size: int,
     known: Sequence[str],
     listed: Sequence[str],
+    threads: int,
+    progress: Stage,
 ) -> int:
     """Returns the number of tokens."""
     first = next(filter(any, batches), [])
@@ -134,91 +162,56 @@ def _build(
     advise_on_training(first, tokenizer)
     batches = chain([first], batches)
     if tokenizer.kind == "subword" and not tokenizer.subwords:
-        tokenizer, batches = _learn_subwords(batches, tokenizer, size, folder / "text")
+        tokenizer, batches = _learn_subwords(batches, tokenizer, size, folder / "text", progress)
 
     # Each word comes twice, so that a token for the space between words is among them.
     closed = [token for word in listed for token in tokenizer.split(f"{word} {word}")]
     size = 0 if listed or tokenizer.is_imported else size
     required = [*known, *closed, *tokenizer.closed_vocabulary()]
-    counter = WordCounter(required, max(_COUNTED_WORDS, 4 * size))
+    settings = required, max(_COUNTED_WORDS, 4 * size), tokenizer
+    counter = (
+        NativeWordCounter(*settings, threads) if training_kernels() else WordCounter(*settings)
+    )
     with (folder / "serials").open("wb") as file:
-        for serials in counter.count(token_runs(batches, tokenizer)):
+        for serials in counter.count(batches):
             file.write(serials.data)
-    vocabulary, kept, id_of_kept = counter.vocabulary(size, known or [UNKNOWN, END])
+            progress.note = f"{file.tell() // 4:,} tokens"
+    vocabulary, ids = counter.finish().vocabulary(size, known or [UNKNOWN, END])
     del counter
-
-    counts = np.zeros(len(vocabulary), np.int64)
-    digest = hashlib.sha256(json.dumps(vocabulary).encode())
-    with ExitStack() as stack:
-        source = stack.enter_context((folder / "serials").open("rb"))
-        files = {
-            n: stack.enter_context((folder / n).open("wb")) for n in ("tokens", "cuts", "documents")
-        }
-        files["tokens"].write(np.uint32(END_ID).tobytes())
-        files["cuts"].write(np.int64(0).tobytes())
-        files["documents"].write(np.int64(0).tobytes())
-        written, last_break, last_end = 1, 0, 0
-        while len(serials := np.frombuffer(source.read(4 * _BLOCK), np.uint32)):
-            table = np.full(int(serials.max()) + 1, UNKNOWN_ID, np.uint32)
-            table[kept[kept < len(table)]] = id_of_kept[kept < len(table)]
-            breaks = np.flatnonzero(serials == BREAK_SERIAL)
-            ids = table[np.delete(serials, breaks)]
-            breaks = np.unique(breaks - np.arange(len(breaks)) + written - 1)
-            files["documents"].write(breaks[breaks > last_break].astype(np.int64).data)
-            position = np.arange(written, written + len(ids), dtype=np.int64)
-            latest_end = np.maximum.accumulate(np.where(ids == END_ID, position, last_end))
-            files["cuts"].write(position[(position - latest_end) % PIECE == 0].data)
-            last_end = int(latest_end.max(initial=last_end))
-            files["tokens"].write(ids.data)
-            digest.update(ids.data)
-            counts += np.bincount(ids, minlength=len(counts))
-            written, last_break = written + len(ids), int(breaks.max(initial=last_break))
-        sizes = {
-            name: file.tell() // (4 if name == "tokens" else 8) for name, file in files.items()
-        }
-    (folder / "serials").unlink()
-    (folder / "subwords").write_bytes(tokenizer.subwords)
-    about = {
-        "vocabulary": vocabulary,
-        "tokenizer": {k: v for k, v in asdict(tokenizer).items() if k != "subwords"},
-        "counts": counts.tolist(),
-        "sizes": sizes,
-        "fingerprint": digest.hexdigest(),
-    }
-    (folder / "about.json").write_text(json.dumps(about), "utf-8")
-    return written - 1
+    about = write_arrays(folder, vocabulary, _blocks_of_ids(folder / "serials", ids, progress))
+    _describe(folder, tokenizer, about)
+    return about["sizes"]["tokens"] - 1
 
 
-def _cache_key(files: list[Path] | None, settings: list[Any]) -> str | None:
-    """None for text that can be read only once."""
-    if files is None or not all(file.is_file() and os.access(file, os.R_OK) for file in files):
-        return None
-    digest = hashlib.sha256(repr([_RECIPE, settings]).encode())
-    for path in files:
-        digest.update(b"%d\n" % path.stat().st_size)
-        with path.open("rb") as file:
-            while block := file.read(1 << 20):
-                digest.update(block)
-    return digest.hexdigest()[:32]
+def _drop_copies(whole: Path, folder: Path, fixed_words: int, progress: Stage) -> bool:
+    """Write the store in `whole` to `folder` without its copies, unless they do no harm.
 
+    The words stay the same. Those after the `fixed_words` are ranked again by their new counts.
+    """
+    store = Store.open(whole)
+    progress.begin("looking for repeats", len(store), "tokens")
+    segments = hash_segments(store.tokens, store.cuts, progress)
+    progress.begin("comparing sentences")
+    copies = find_repeats(segments, store.tokens_in_a_word).copies
+    left = len(store) - int(np.diff(segments.bounds).sum(where=copies))
+    if left > (1 - _HARMLESS_COPIES) * len(store) or left < _LEAST_WITHOUT_COPIES:
+        return False
 
-def _evict(cache: Path) -> None:
-    """Keep the stores used last, and drop scratch folders that a killed run left days ago."""
-    with suppress(OSError):
-        folders = sorted(cache.iterdir(), key=lambda folder: -folder.stat().st_mtime)
-        stores = [folder for folder in folders if not folder.name.startswith("tmp")]
-        stale = time.time() - 7 * 86400
-        scratch = [f for f in folders if f not in stores and f.stat().st_mtime < stale]
-        for folder in stores[_CACHED_STORES:] + scratch:
-            shutil.rmtree(folder, ignore_errors=True)
+    def blocks() -> Iterator[Block]:
+        for block in without_copies(store.tokens, store.documents, segments.bounds, copies):
+            progress.advance(len(block.ids))
+            yield block
 
-
-def _scratch_folder(cache: Path) -> Path:
-    try:
-        cache.mkdir(parents=True, exist_ok=True)
-        return Path(tempfile.mkdtemp(dir=cache))
-    except OSError:  # a read-only home, as containers have
-        return Path(tempfile.mkdtemp())
+    progress.begin("leaving the repeats out", 2 * left)
+    counts = np.zeros_like(store.counts)
+    for block in blocks():
+        np.add.at(counts, block.ids, 1)
+    order = np.arange(len(counts), dtype=np.int64)
+    order[fixed_words:] = fixed_words + np.argsort(-counts[fixed_words:], kind="stable")
+    ids, vocabulary = np.argsort(order).astype(np.uint32), [store.vocabulary[i] for i in order]
+    about = write_arrays(folder, vocabulary, (Block(ids.take(b.ids), b.breaks) for b in blocks()))
+    _describe(folder, store.tokenizer, about | {"copied_tokens": len(store) - int(counts.sum())})
+    return True
 
 
 def _cached(folder: Path) -> Store | None:
@@ -245,7 +238,7 @@ def _opened(scratch: Path, home: Path | None) -> Store:
     if home:
         with suppress(OSError):  # another process was quicker, or the cache is read-only
             scratch.rename(home)
-            _evict(home.parent)
+            evict(home.parent)
             return Store.open(home)
     return Store.open(scratch, detached=True)
 
@@ -282,15 +275,19 @@ def prepare(
     known: Sequence[str] = (),
     role: str = "training",
     listed: Sequence[str] = (),
+    drop_copies: bool = False,
+    threads: int | None = None,
 ) -> Iterator[Store]:
     """Tokenise `text`, or find it in the cache.
 
     The vocabulary is `known`, if given, filled up to `vocab_size` with the text's frequent words.
     The tokens of `listed` words, or an imported tokeniser's, fill it in their place.
+    With `drop_copies`, text that is given more than once is stored once; see repeats.py.
     """
     cache = cache_folder() / "tokens"
     settings = [asdict(tokenizer), asdict(reading), vocab_size, list(known), *listed]
-    key = _cache_key(find_files(text), settings)
+    files = find_files(text)
+    key = cache_key(files, [*settings, True] if drop_copies else settings)
     home = cache / key if key else None
     if home and (store := _cached(home)) is not None:
         log.info("using the cached tokens of the %s text", role)
@@ -298,11 +295,21 @@ def prepare(
     else:
         try:
             with ExitStack() as cleanup:
-                scratch = _scratch_folder(cache)
+                scratch = scratch_folder(cache)
                 cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-                batches = read_batches(text, reading)
-                tokens = _build(scratch, batches, tokenizer, vocab_size, known, listed)
+                size = total_bytes(files) if files else None
+                progress = cleanup.enter_context(stage(f"reading the {role} text", size, "bytes"))
+                batches = read_batches(text, reading, on_read=progress.advance)
+                threads = threads or usable_cores()
+                tokens = _build(
+                    scratch, batches, tokenizer, vocab_size, known, listed, threads, progress
+                )
                 check(tokens, f"the {role} text is empty. Give a text with some words in it.")
+                if drop_copies:
+                    shorter = scratch_folder(cache)
+                    cleanup.callback(shutil.rmtree, shorter, ignore_errors=True)
+                    if _drop_copies(scratch, shorter, len(known) or END_ID + 1, progress):
+                        scratch = shorter
                 store = _opened(scratch, home)
         except FofeError:
             raise
