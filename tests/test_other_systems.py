@@ -15,6 +15,7 @@ from packaging.requirements import Requirement
 from texts import sentences
 
 import fofe
+from fofe import system
 from fofe.corpus.store import prepare
 from fofe.text.tokenizer import Tokenizer
 
@@ -98,11 +99,34 @@ def test_mps_names_the_pytorch_that_it_needs(run, tmp_path, monkeypatch):
     assert refusal.refused("PyTorch 2.10 or later", "2.9.1")
 
 
+@pytest.mark.parametrize(
+    ("groups", "files", "cores"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 2),
+        ("0::/", {"cpu.max": "max 100000"}, 64),
+        ("0::/pod/box", {"pod/cpu.max": "300000 100000", "pod/box/cpu.max": "max 100000"}, 3),
+        ("0::/pod/box", {"pod/box/cpu.max": "5000 100000"}, 1),
+        ("3:cpu,cpuacct:/docker/1", {"cpu/cpu.cfs_quota_us": "4", "cpu/cpu.cfs_period_us": "1"}, 4),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+        ("nonsense", {}, 64),
+    ],
+)
+def test_threads_follow_a_cpu_quota(tmp_path, monkeypatch, groups, files, cores):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    quota = system.cpu_quota(tmp_path)
+    monkeypatch.setattr(system, "cpu_quota", lambda: quota)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert system.usable_cores() == cores
+
+
 def test_version_bounds():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
     bounds = {r.name: r.specifier for r in map(Requirement, project["project"]["dependencies"])}
     assert "3.3.0" not in bounds["charset-normalizer"]  # it misses GB18030
-    assert "2025.10.22" not in bounds["regex"]  # it has Unicode 17
+    assert "2024.9.11" in bounds["regex"] and "2024.7.24" not in bounds["regex"]  # Unicode 16
     dev = list(map(Requirement, project["project"]["optional-dependencies"]["dev"]))
     for python, wanted in ("3.12", True), ("3.13", False):
         chosen = [r for r in dev if not r.marker or r.marker.evaluate({"python_version": python})]

@@ -5,6 +5,8 @@ import os
 from functools import cache
 from typing import Any
 
+from fofe.system import usable_cores as usable_cores
+
 
 @cache
 def native() -> Any:
@@ -25,7 +27,3 @@ def training_kernels() -> str | None:
     names, chosen = engine_names(), os.environ.get("FOFE_ENGINE")
     name = chosen if chosen in names else names[0]
     return None if name == "numpy" else name
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

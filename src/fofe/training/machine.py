@@ -15,6 +15,7 @@ import torch.distributed as dist
 from torch import Tensor
 
 from fofe.errors import FofeError, InputError, TrainingError, check
+from fofe.system import usable_cores
 
 Value = TypeVar("Value")
 
@@ -135,7 +136,7 @@ def machine(device: str = "cpu", threads: int | None = None) -> Iterator[Machine
     started_here = distributed and not dist.is_initialized()
     threads_before = torch.get_num_threads()
     torch.set_flush_denormal(True)  # softmax tails and powers of α underflow, and denormals crawl
-    torch.set_num_threads(threads or threads_before)
+    torch.set_num_threads(threads or min(threads_before, usable_cores()))
     _keep_freed_memory()
     try:
         if started_here:
