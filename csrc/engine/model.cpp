@@ -52,7 +52,7 @@ Model::Model(std::unique_ptr<File> file, const ModelOptions& options)
   const std::string name = kTablesVersion + std::to_string(container_.crc()) + " " +
                            std::to_string(header_hash) + " " + options.kernels->name;
   file_->begin_opening();
-  tables_.open(name, [&] {
+  tables_.open(name, options.share_tables, [&] {
     const std::vector<WordId> frequent =
         most_frequent(network_.unigram(), network_.words(), folded);
     vocabulary_.fill(frequent);

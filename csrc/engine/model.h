@@ -20,6 +20,7 @@ struct ModelOptions {
   // All the tables together take about this much, or most of the file's size if that is more.
   size_t table_bytes = 7000000;
   WordSplitter split_word = nullptr;  // for a tokeniser that cannot split here
+  bool share_tables = true;           // with other processes; see tables.h
 };
 
 class Model {

@@ -1,6 +1,7 @@
 #include "tables.h"
 
 #include <atomic>
+#include <cstdlib>
 #include <cstring>
 #include <string>
 
@@ -15,6 +16,11 @@ namespace fofe {
 namespace {
 
 constexpr size_t kLeastShared = 1 << 20;  // a smaller block is not worth the search
+
+bool sharing_is_turned_off() {
+  const char* setting = std::getenv("FOFE_SHARED_MEMORY");
+  return setting && std::string_view(setting) == "0";
+}
 
 #ifdef FOFE_SHARES_TABLES
 
@@ -90,10 +96,10 @@ Tables::~Tables() {
   if (shared_) detach(shared_);
 }
 
-void Tables::open(std::string_view name, const std::function<void()>& fill) {
+void Tables::open(std::string_view name, bool may_share, const std::function<void()>& fill) {
   std::string padded(name);
   padded.resize(kNameBytes, '\n');  // never zeros, which a block that is not yet filled holds
-  const bool shares = size_ >= kLeastShared;
+  const bool shares = may_share && size_ >= kLeastShared && !sharing_is_turned_off();
   const bool found = shares && (shared_ = find_shared(padded, size_));
   if (shares && !found) shared_ = make_shared(size_);
   if (!shared_) own_.resize(size_);

@@ -3,6 +3,7 @@
 // On Linux, a user's processes that open the same model share one block. It is a System V segment
 // that is marked for removal at once: it can still be found while any process holds it, and the
 // kernel frees it with the last of them, however they end. Elsewhere each process has its own.
+// So it has under FOFE_SHARED_MEMORY=0, which is for sandboxes that forbid System V calls.
 #pragma once
 
 #include <cstdint>
@@ -32,7 +33,7 @@ class Tables {
   size_t size() const { return size_; }
 
   // Finds the block of this name, or else makes it and calls `fill`.
-  void open(std::string_view name, const std::function<void()>& fill);
+  void open(std::string_view name, bool may_share, const std::function<void()>& fill);
 
  private:
   static constexpr size_t kNameBytes = 256;

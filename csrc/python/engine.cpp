@@ -59,9 +59,10 @@ nb::bytes to_bytes(std::string_view bytes) { return nb::bytes(bytes.data(), byte
 
 // `source` is a file's path, or else its contents.
 void open(Engine* self, const nb::bytes& source, bool is_path, std::string_view name,
-          bool lowercase, std::optional<size_t> table_bytes) {
+          bool lowercase, std::optional<size_t> table_bytes, bool share_tables) {
   ModelOptions options{&kernels_named(name), lowercase};
   options.table_bytes = table_bytes.value_or(options.table_bytes);
+  options.share_tables = share_tables;
   const std::string_view bytes(source.c_str(), source.size());
   nb::gil_scoped_release released;
   new (self) Engine(is_path ? std::make_unique<File>(std::string(bytes))
@@ -151,7 +152,7 @@ auto tally_records(const Engine& self, const nb::tuple& lines,
 void bind_engine(nb::module_& module) {
   using nb::arg;
   nb::class_<Engine>(module, "Engine")
-      .def("__init__", open, arg(), arg(), arg(), arg(), arg().none())
+      .def("__init__", open, arg(), arg(), arg(), arg(), arg().none(), arg("share_tables") = true)
       .def("header",
            [](const Engine& self) { return to_bytes(self.model.container().header_text()); })
       .def("subwords",

@@ -26,7 +26,7 @@ double repeat_product(std::string_view name, size_t outputs, size_t depth, size_
   Matrix matrix(tables, kernels, padded(outputs), depth, Range::kSigned, [&](size_t) {
     return Matrix::Row{ones.data(), 1, 0};
   });
-  tables.open("a product of ones " + std::string(name) + std::to_string(depth),
+  tables.open("a product of ones " + std::string(name) + std::to_string(depth), true,
               [&] { matrix.fill(); });
   const Buffer<uint8_t> inputs(rows * (matrix.depth() + kRowTrailer));
   Buffer<float> out(rows * matrix.outputs());

@@ -1,6 +1,8 @@
 """What a model keeps in memory: the mapped file, and tables that processes share."""
 
 import os
+import platform
+import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -99,3 +101,34 @@ def test_a_compact_file_is_mapped_unless_the_config_says_to_read_it(compact, met
     else:
         os.replace(saved(synthetic(), compact.with_name("new")), compact)
     assert model.score(LINE) == expected
+
+
+# The child forbids itself the four System V calls, as systemd's SystemCallFilter=~@ipc would.
+SANDBOXED = """import ctypes, struct, sys, fofe
+LOAD, EQUALS, RETURN, KILL, ALLOW = 0x20, 0x15, 0x06, 0x80000000, 0x7FFF0000
+steps = [(LOAD, 0, 0, 0)]
+for call in 29, 30, 31, 67:  # shmget, shmat, shmctl, shmdt
+    steps += [(EQUALS, 0, 1, call), (RETURN, 0, 0, KILL)]
+steps.append((RETURN, 0, 0, ALLOW))
+rules = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+program, libc = struct.pack("HP", len(steps), ctypes.addressof(rules)), ctypes.CDLL(None)
+libc.prctl(4, 0, 0, 0, 0)  # no core dump
+if libc.prctl(38, 1, 0, 0, 0) or libc.prctl(22, 2, program, 0, 0):
+    sys.exit(77)
+config = fofe.Config(load_method=fofe.LoadMethod[sys.argv[2]])
+print(repr(fofe.Model(sys.argv[1], config, engine=sys.argv[3]).score(sys.argv[4])))
+"""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the calls' numbers are x86-64's")
+def test_two_ways_to_open_a_model_where_system_v_calls_are_fatal(compact):
+    def child(method, **environment):
+        command = [sys.executable, "-c", SANDBOXED, compact, method, engine_names()[0], LINE]
+        return subprocess.run(command, capture_output=True, env=os.environ | environment)
+
+    if (code := child("LAZY").returncode) == 77:
+        pytest.skip("this kernel takes no seccomp filter")
+    assert code == -signal.SIGSYS
+    expected = fofe.Model(compact, engine=engine_names()[0]).score(LINE)
+    assert float(child("READ").stdout) == expected
+    assert float(child("LAZY", FOFE_SHARED_MEMORY="0").stdout) == expected

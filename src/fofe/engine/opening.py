@@ -49,8 +49,10 @@ def _chosen(name: str | None) -> str:
     return name
 
 
-def _open_natively(source: bytes, is_path: bool, name: str, lowercase: bool) -> Opened:
-    engine: Any = native().Engine(source, is_path, name, lowercase, TABLE_BYTES)
+def _open_natively(
+    source: bytes, is_path: bool, name: str, lowercase: bool, shared: bool = True
+) -> Opened:
+    engine: Any = native().Engine(source, is_path, name, lowercase, TABLE_BYTES, shared)
     header = json.loads(engine.header())
     tokenizer = Tokenizer(**header["tokenizer"], subwords=engine.subwords())
     tokenizer = replace(tokenizer, lowercase=tokenizer.lowercase or lowercase)
@@ -58,7 +60,9 @@ def _open_natively(source: bytes, is_path: bool, name: str, lowercase: bool) -> 
     return Opened(engine, name, parse_architecture(header), tokenizer, header["checksum"])
 
 
-def open_stored(stored: StoredModel, path: StrPath, name: str | None, lowercase: bool) -> Opened:
+def open_stored(
+    stored: StoredModel, path: StrPath, name: str | None, lowercase: bool, shared: bool = True
+) -> Opened:
     """`path` only names it. With `lowercase`, all text is put in lower case."""
     name = _chosen(name)
     if name == "numpy":
@@ -67,7 +71,7 @@ def open_stored(stored: StoredModel, path: StrPath, name: str | None, lowercase:
         return Opened(engine, name, stored.architecture, tokenizer, stored.checksum)
     contents = container.serialize(*stored.compact().contents(), stored.checksum)
     try:
-        return _open_natively(contents, False, name, lowercase)
+        return _open_natively(contents, False, name, lowercase, shared)
     except ValueError as error:
         raise container.damaged(path, error) from None
 
@@ -78,4 +82,4 @@ def open_file(path: StrPath, name: str | None, lowercase: bool, mapped: bool = T
     if mapped and name != "numpy" and os.path.isfile(path):
         with suppress(ValueError, TypeError, RecursionError):  # Python's reader knows more causes
             return _open_natively(os.fsencode(path), True, name, lowercase)
-    return open_stored(StoredModel.load(path), path, name, lowercase)
+    return open_stored(StoredModel.load(path), path, name, lowercase, shared=mapped)
