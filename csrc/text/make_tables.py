@@ -1,7 +1,7 @@
 """Writes unicode_tables.inc, from the very functions and sets that the Python tokeniser uses.
 
-Run it with the oldest Python that fofe supports. What that one does not know is marked unassigned,
-and a line that holds such a character is left to Python, so the two agree under every later one.
+Run it with Python 3.11, which knows Unicode 14. Later characters are marked unassigned, and a line
+that holds one is left to Python, so the two agree under every later version.
 The result is kept in the repository, so that the engine builds without Python.
 """
 
@@ -15,22 +15,9 @@ from pathlib import Path
 import regex
 
 from fofe.text.alphabet import has_unspaced, is_punctuation
-from fofe.text.segments import SETS
+from fofe.text.segments import CLUSTERS, SETS, has_current_unicode
 
 CHARS = [chr(code) for code in range(sys.maxunicode + 1)]
-CLUSTERS = {
-    "control": r"\p{GCB=Control}",
-    "prepend": r"\p{GCB=Prepend}",
-    "extend": r"\p{GCB=Extend}",
-    "spacing_mark": r"\p{GCB=SpacingMark}",
-    "leading_jamo": r"\p{GCB=L}",
-    "vowel_jamo": r"[\p{GCB=V}\p{GCB=LV}]",
-    "trailing_jamo": r"[\p{GCB=T}\p{GCB=LVT}]",
-    "syllable": r"[\p{GCB=LV}\p{GCB=LVT}]",
-    "consonant": r"\p{InCB=Consonant}",
-    "linker": r"\p{InCB=Linker}",
-    "in_conjunct": r"[\p{InCB=Extend}\p{InCB=Linker}]",
-}
 
 
 def decompositions() -> dict[str, str]:
@@ -71,6 +58,8 @@ def table(declaration: str, rows: Iterable[Iterable[int]]) -> str:
 
 
 def main() -> None:
+    if not has_current_unicode():
+        sys.exit("Upgrade regex: the tables need the properties of Unicode 18.")
     parts = decompositions()
     pairs = {c: p for c, p in parts.items() if len(p) == 2 and unicodedata.normalize("NFC", p) == c}
     sets = properties(pairs)

@@ -1,4 +1,4 @@
-// Where words and characters end. The twin is fofe/text/segments.py, which defines the rules.
+// Where words and characters end. The reference implementation is fofe/text/segments.py.
 #pragma once
 
 #include <string_view>
@@ -42,7 +42,7 @@ class Segments {
     }
   }
 
-  size_t word(size_t at) const {
+  size_t word(size_t at, int rules) const {
     using namespace unicode;
     const size_t start = at;
     while (const uint32_t own = flags_at(at) & (kLetter | kDigit | kHebrew)) {
@@ -58,7 +58,7 @@ class Segments {
       while (is(after, '_')) ++after;
       if (has(after, kLetter | kDigit)) at = after;
     }
-    if (at != start) return at;
+    if (at != start) return rules > 2 && ends_hebrew(start, at) ? skip(at + 1, kAttached) : at;
     while (has(at, kKatakana)) at = skip(at + 1, kAttached);
     return at == start && has(at, kSingle) ? skip(at + 1, kAttached) : at;
   }
@@ -99,6 +99,12 @@ class Segments {
   uint32_t flags_at(size_t at) const { return at < text_.size() ? unicode::flags(text_[at]) : 0; }
   bool has(size_t at, uint32_t flags) const { return flags_at(at) & flags; }
   bool is(size_t at, char32_t code) const { return at < text_.size() && text_[at] == code; }
+  // Whether there is an apostrophe at `at`, and the word before it ends in a Hebrew letter.
+  bool ends_hebrew(size_t start, size_t at) const {
+    if (!is(at, '\'')) return false;
+    while (--at > start && has(at, unicode::kAttached)) continue;
+    return has(at, unicode::kHebrew);
+  }
   size_t skip(size_t at, uint32_t flags) const {
     while (has(at, flags)) ++at;
     return at;

@@ -87,7 +87,7 @@ void Tokenizer::each_word(std::u32string_view text, Visit visit) const {
   const bool modern = settings_.rules > 1;
   for (size_t at = 0, end; (at = segments.spaces(at)) < text.size(); at = end) {
     end = !finds_words ? segments.until_space(at)
-          : modern     ? segments.word(at)
+          : modern     ? segments.word(at, settings_.rules)
                        : segments.first_rules_word(at);
     if (end == at) end = segments.marker(at);
     if (end == at) {

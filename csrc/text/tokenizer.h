@@ -10,7 +10,7 @@ class Tokenizer {
  public:
   // The last two are the user's own, which only their libraries can run.
   enum class Kind { kWhitespace, kWords, kChars, kSubword, kSentencePiece, kHuggingFace };
-  static constexpr int kLatestRules = 2;
+  static constexpr int kLatestRules = 3;
 
   struct Settings {
     Kind kind;

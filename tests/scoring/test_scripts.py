@@ -10,7 +10,7 @@ from fofe.text import tokenizer
 WORDS, CHARS = {"tokenizer": "words", "lowercase": True}, {"tokenizer": "chars"}
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=[1, 3])
 def path_of(request, folder, monkeypatch):
     """Trains under each version of the tokeniser's rules."""
     suited_to = tokenizer.Tokenizer.suited_to

@@ -14,6 +14,7 @@ from texts import LANGUAGES, sentences
 import fofe
 from fofe.engine.extension import native
 from fofe.engine.opening import open_stored
+from fofe.text import segments
 from fofe.text.segments import SETS
 from fofe.text.tokenizer import KINDS, Tokenizer
 
@@ -21,10 +22,10 @@ pytestmark = pytest.mark.skipif(not native(), reason="the extension is not built
 
 TOKENIZERS = [
     Tokenizer(kind, lowercase, drop, rules=rules, dotless_i=dotless)
-    for kind, drop, rules in itertools.product(KINDS, (False, True), (1, 2))
+    for kind, drop, rules in itertools.product(KINDS, (False, True), (1, 3))
     for lowercase, dotless in ((False, False), (True, False), (True, True))
     if not (kind == "whitespace" and drop)
-]
+] + [Tokenizer("words", rules=2), Tokenizer("chars", True, True, rules=2)]
 HARD = {
     "marks": "aeoAE\u0301\u0323\u0308\u0307\u031b\u0345\u0344\u0340\u05b0\u0f73\u212b\u1e9b",
     "jamo": "\u1100\u1112\u1161\u1175\u11a7\u11a8\u11c2\u115f\u1160\ua960\ud7b0\ud7cb가각힣",
@@ -36,6 +37,7 @@ HARD = {
     "markers": ["<s>", "</s>", "<unk>", "<S>", "<UNK>", "<", ">", "s", "/", "\u0338", "▁", " "],
     "space sign": "▁▁ a語\u0301\u0600",
     "joints": "12٣１aZ.,;:'’_\"אב·\u066c\uff0e\u202f\u0301½",
+    "hebrew": "אב'’\"\u05b0\u05f3a1_ ",
     "spaces": " \t\n\x0b\x1c\x1f\x85\xa0\u1680\u180e\u2000\u2028\u3000\u200b\u2060\0\x7fa",
     "unspaced": "語のカーｶ\uff9e\u3099々〆。\uf900\U00020000\U0002f800 a",
 }
@@ -47,7 +49,7 @@ def subwords():
     return Tokenizer("subword").with_subwords(lines * 3, 700).subwords
 
 
-def twins(tokenizer):
+def both(tokenizer):
     if tokenizer.kind == "subword":
         tokenizer = replace(tokenizer, subwords=subwords())
     stored = synthetic(4, tokenizer)
@@ -89,7 +91,7 @@ def random_texts(seed, count):
 
 def compare(tokenizer, texts):
     """Returns the share that was declined."""
-    engine, tokenizer = twins(tokenizer)
+    engine, tokenizer = both(tokenizer)
     declined = []
     for text in texts:
         tokens = engine.split(text)
@@ -99,14 +101,14 @@ def compare(tokenizer, texts):
 
 
 @pytest.mark.parametrize("tokenizer", TOKENIZERS, ids=repr)
-def test_the_twins_split_hard_strings_alike(tokenizer):
+def test_both_split_hard_strings_alike(tokenizer):
     declined = compare(tokenizer, random_texts(TOKENIZERS.index(tokenizer), 300))
     assert declined <= (0 if unicodedata.unidata_version == "14.0.0" else 0.1)
 
 
-@pytest.mark.parametrize("rules", [1, 2])
+@pytest.mark.parametrize("rules", [1, 3])
 @pytest.mark.parametrize("kind", ["words", "chars"])
-def test_the_twins_agree_on_every_character(kind, rules):
+def test_both_agree_on_every_character(kind, rules):
     draw, chars = random.Random(rules), assigned()
     frames = ["a{}b", "1{}2", "{0}{0}", "क{}ष", "{}\u0301", "A{}Σ", "👩\u200d{}", "क\u094d{}"]
     texts = (
@@ -127,7 +129,26 @@ def test_ordinary_text_is_never_declined(kind):
 )
 def test_python_splits_what_the_extension_declines(text):
     tokenizer = Tokenizer("words", rules=2)
-    assert twins(tokenizer)[0].split(text) is None
+    assert both(tokenizer)[0].split(text) is None
     model = fofe.Model.from_stored(synthetic(4, tokenizer), "synthetic")
     known = [word if word in ("w2", "w3") else "<unk>" for word in text.split()]
     assert model.score(text) == model.score(" ".join(known))
+
+
+def test_an_older_regex_splits_text_alike(monkeypatch):
+    """Its patterns are made up to Unicode 18, and must then agree with the extension."""
+    monkeypatch.setattr(segments, "has_current_unicode", lambda: False)
+    for name in "_cluster_pattern", "_word_pattern":
+        monkeypatch.setattr(segments, name, functools.cache(getattr(segments, name).__wrapped__))
+    for kind in "words", "chars":
+        compare(Tokenizer(kind, rules=3), random_texts(0, 300))
+
+
+@pytest.mark.parametrize(
+    ("rules", "expected"),
+    [(2, "ג'ורג ' מס ' 5 dogs ' וכוּ ' ."), (3, "ג'ורג' מס' 5 dogs ' וכוּ' .")],
+)
+def test_a_hebrew_word_keeps_its_last_apostrophe_in_new_models(rules, expected):
+    engine, tokenizer = both(Tokenizer("words", rules=rules))
+    text = "ג'ורג' מס’5 dogs' וכוּ'."
+    assert engine.split(text) == " ".join(tokenizer.split(text)) == expected

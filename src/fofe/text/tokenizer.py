@@ -17,7 +17,7 @@ from fofe.text.segments import characters, find_words, is_unspaced
 
 END_ID, UNKNOWN_ID = 1, 0  # in every vocabulary; KenLM too gives <unk> the id 0
 KINDS = ("whitespace", "words", "chars", "subword")
-LATEST_RULES = 2
+LATEST_RULES = 3
 
 _MARKER = re.compile(r"(</?s>|<unk>)")
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -62,16 +62,17 @@ def _read_imported(path: StrPath) -> tuple[str, bytes]:
 class Tokenizer:
     """Each of `KINDS` composes accents (NFC), drops byte-order marks and keeps <s>, </s>, <unk>.
 
-    This is the twin of csrc/text/, and defines it. An imported kind gets the text as it is, and its
-    tokens are here in their spellings; see imported.py.
+    This is the reference implementation of csrc/text/. A user's own tokeniser gets the text as it
+    is, and its tokens are escaped here; see external.py.
     """
 
     kind: str = "whitespace"
     lowercase: bool = False
     drop_punctuation: bool = False
     subwords: bytes = field(default=b"", repr=False)  # a SentencePiece model or tokenizer.json
-    rules: int = 1  # see segments.py
+    rules: int = 1  # the version of the splitting rules; see segments.py
     dotless_i: bool = False  # I is the capital of ı, as in Turkish
+    split_sentences: bool = False  # the training text was prose, and was split into sentences
 
     def __post_init__(self) -> None:
         check(
@@ -82,7 +83,7 @@ class Tokenizer:
             self.kind != "whitespace" or not self.drop_punctuation,
             "--drop-punctuation needs a tokenizer that finds it. Add --tokenizer words.",
         )
-        check_count("the version of the tokenizer's rules", self.rules, 1, LATEST_RULES)
+        check_count("the version of the splitting rules", self.rules, 1, LATEST_RULES)
 
     @classmethod
     def named(cls, name: StrPath, lowercase: bool, drop_punctuation: bool) -> "Tokenizer":
@@ -299,4 +300,5 @@ class Tokenizer:
             self.subwords,
             self.rules,
             self.dotless_i,
+            self.split_sentences,
         )

@@ -118,6 +118,7 @@ def train(
         splitter = Tokenizer.named(
             tokenizer or "whitespace", bool(lowercase), bool(drop_punctuation)
         )
+        splitter = replace(splitter, split_sentences=reading.split_sentences)
         words = DEFAULT_SUBWORDS if splitter.kind == "subword" else DEFAULT_VOCABULARY
     else:
         architecture, splitter = initial.architecture, initial.tokenizer
