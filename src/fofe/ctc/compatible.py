@@ -4,8 +4,9 @@ import json
 import logging
 import os
 import pickle
-from collections.abc import Collection, Iterable
-from dataclasses import asdict, astuple, replace
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from fofe.ctc.transcribing import decode_each
 from fofe.ctc.utterances import Utterance
 from fofe.errors import FileError, InputError
 from fofe.files import StrPath, make_folder, replace_atomically
-from fofe.recognition.labels import Labels, LabelSource
+from fofe.recognition.labels import Labels, LabelSource, read_names
 from fofe.recognition.weights import DecodingWeights
 from fofe.scoring.model import Model, as_model
 
@@ -27,6 +28,7 @@ OutputBeam = tuple[str, None, WordFrames, float, float]  # with the place of a K
 
 # pyctcdecode's defaults
 _BEAM_WIDTH, _PRUNE_LOGP, _MIN_TOKEN_LOGP, _HOTWORD_WEIGHT = 100, -10.0, -5.0, 10.0
+_PADDING = re.compile(r"|[<\[]pad[>\]]", re.IGNORECASE)
 _MODEL_FILE, _SETTINGS_FILE = "model.fofe", "decoder.json"
 
 
@@ -183,11 +185,11 @@ class BeamSearchDecoderCTC:
             pickle.loads(pickle.dumps(model))  # fails if the file has gone or changed
             files[_MODEL_FILE] = Path(os.fsdecode(model.path)).read_bytes()
         settings = {
-            "labels": astuple(self.decoder.labels),
+            "labels": self.decoder.labels.saved(),
             "weights": asdict(self.decoder.weights),
             "model": None if model is None else {"lowercase": model.lexer.tokenizer.lowercase},
         }
-        files[_SETTINGS_FILE] = json.dumps(settings, ensure_ascii=False).encode()
+        files[_SETTINGS_FILE] = json.dumps(settings).encode()
         for name, content in files.items():
             with replace_atomically(make_folder(filepath) / name) as file:
                 file.write(content)
@@ -199,8 +201,7 @@ class BeamSearchDecoderCTC:
         """The decoder whose `save_to_dir` wrote this folder."""
         try:
             settings = json.loads(Path(filepath, _SETTINGS_FILE).read_bytes())
-            names, blank, texts, opens, spaced = settings["labels"]
-            labels = Labels(tuple(names), blank, tuple(texts), tuple(opens), tuple(spaced))
+            labels = Labels.from_saved(settings["labels"])
             weights = DecodingWeights(**settings["weights"])
             lowercase = settings["model"] and settings["model"]["lowercase"]
         except (OSError, ValueError, KeyError, TypeError) as error:
@@ -213,10 +214,24 @@ class BeamSearchDecoderCTC:
 
 
 def _labels(source: LabelSource) -> Labels:
-    """pyctcdecode takes no hyphen for the blank, nor an underscore among word pieces."""
-    labels = Labels.read(source, or_last=True)
-    guessed = labels.names[labels.blank] in ("-", "∅", *"_" * labels.has_pieces)
-    return Labels.read(labels.names, len(labels)) if guessed else labels
+    """pyctcdecode's blank is "" or <pad>, else an underscore among letters, else a last column.
+
+    It has no use for labels that name the blank otherwise, unless a last column follows them. So
+    here the emissions' width decides whether such a name is the blank.
+    """
+    names = read_names(source)
+    own = [index for index, name in enumerate(names) if _PADDING.fullmatch(name)]
+    with_last = Labels.of_columns([*names, ""], len(names))
+    if not own and "_" in names and not with_last.has_pieces:
+        own = [names.index("_")]
+    if len(own) > 1:  # the others write nothing, and so act as the blank does
+        return Labels.of_columns(names, own[0])
+    labels = Labels.read(names if isinstance(source, Iterator) else source, or_last=True)
+    if own and labels.names[labels.blank] != "-":
+        return labels
+    if own or labels.names[labels.blank] in ("-", "∅", "_"):
+        return Labels.of_columns(names, own[0]) if own else with_last
+    return replace(labels, other_readings=(*labels.other_readings, with_last))
 
 
 def build_ctcdecoder(

@@ -45,6 +45,7 @@ def spell_lexicon(
     gap: int | None,
 ) -> dict[str, list[tuple[int, ...]]]:
     """For `words`, or the model's own. `gap` closes a word of letters, or opens one of pieces."""
+    labels.check_for("flashlight")
     check(
         any(labels.opens), "none of the tokens is known to part words. Name the gap as `silence`."
     )

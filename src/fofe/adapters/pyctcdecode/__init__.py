@@ -6,7 +6,6 @@ import os
 import pickle
 from bisect import bisect_left
 from collections.abc import Iterable
-from dataclasses import astuple
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -182,7 +181,7 @@ class LanguageModel(_Base):
         settings = {name: getattr(self, name) for name in _WEIGHTS} | {
             "order": self._order,
             "lowercase": self._model.lexer.tokenizer.lowercase,
-            "labels": self._labels and astuple(self._labels),
+            "labels": self._labels and self._labels.saved(),
             "unigrams": self._unigrams,
         }
         text = json.dumps(settings, ensure_ascii=False, default=float)
@@ -196,8 +195,7 @@ class LanguageModel(_Base):
             settings = json.loads(Path(filepath, _SETTINGS_FILE).read_bytes())
             lowercase, labels = settings.pop("lowercase"), settings.pop("labels")
             if labels is not None:
-                names, blank, texts, opens, spaced = labels
-                labels = Labels(tuple(names), blank, tuple(texts), tuple(opens), tuple(spaced))
+                labels = Labels.from_saved(labels)
             model = Model(Path(filepath, _MODEL_FILE), lowercase=lowercase)
             return cls(model, labels=labels, **settings)
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -229,6 +227,7 @@ class _Decoder(_BaseDecoder):
 
 def _alphabet(labels: Labels) -> Any:
     """The labels as pyctcdecode writes them: "" is a blank, and ⁇ an unknown character."""
+    labels.check_for("pyctcdecode")
     pieces = labels.has_pieces
     gap, unknown = (SPACE, f"{SPACE}⁇{SPACE}") if pieces else (" ", "⁇")
     written = [
