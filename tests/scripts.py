@@ -32,6 +32,9 @@ TEXTS = {
     "chinese by character": ["我 们 去 学 校", "今 天 天 气 很 好", "他 的 号 码 很 长"],
     "chinese by word": ["我们 去 学校", "今天 天气 很 好", "他 的 号码 很 长"],
     "thai by word": ["วันนี้ อากาศ ดี มาก", "ฉัน ไป โรงเรียน ทุก วัน"],
+    "korean": ["나는 학교에 간다", "밥을 먹고 책을 읽는다", "오늘 과일이 좋다"],
+    "arabic and hebrew": ["ذهب الولد إلى المدرسة", "قرأت البنت الكتاب", "הילד הלך לבית הספר"],
+    "vietnamese": ["chúng tôi yêu hòa bình", "sức khỏe rất tốt", "cô giáo dạy hóa học"],
     "english": ["the ship left the harbour", "we waited for the train", "they sheep are grazing"],
     "treebank": ["we do n't know the ship 's name", "an email costs 35 cents", "well , no ."],
 }

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scripts import model_of
 
 from fofe.errors import InputError
+from fofe.recognition import scripts
 from fofe.recognition.labels import Labels
 from fofe.recognition.orthography import Orthography
 
@@ -15,6 +16,7 @@ SMALL, CAPITAL = string.ascii_lowercase, string.ascii_uppercase
 WORDS = {"tokenizer": "words", "lowercase": True}
 BARE = WORDS | {"drop_punctuation": True}
 CHARS = {"tokenizer": "chars"}
+JAMO = "".join(map(chr, range(ord("ㄱ"), ord("ㅣ") + 1)))
 
 
 def orthography(model, letters):
@@ -48,6 +50,25 @@ def orthography(model, letters):
         ("chinese by character", {}, "今天气", "今天 天气", "今 天 天 气"),
         ("chinese by word", {}, "今天气很好。", "今 天天气很好。", "今天 天气 很 好"),
         ("chinese", CHARS, "今天气", "今天 天气", "今天天气"),
+        (
+            "korean",
+            {},
+            JAMO,
+            "ㅎㅏㄱㄱㅛㅇㅔ ㅇㅣㄺㄴㅡㄴㄷㅏ ㄱㅏㅇㅇㅏㅈㅣ",
+            "학교에 읽는다 강아지",
+        ),
+        (
+            "korean",
+            {},
+            "ㄱㄴㄷㄹㅇㅏㅗㅡㅣ",
+            "ㅇㅣㄹㄱㄴㅡㄴㄷㅏ ㄱㅗㅏㅇㅣㄹㅇㅣ",
+            "읽는다 과일이",
+        ),
+        ("korean", CHARS, JAMO, "ㅎㅏㄱㄱㅛㅇㅔ", "학교에"),
+        ("arabic and hebrew", {}, sorted(set("ذَهَبَهَيֶלֶדיהל")), "ذَهَبَ הַיֶלֶד", "ذهب הילד"),
+        ("arabic and hebrew", {}, "ﺫﻫﺐ", "ﺫﻫﺐ", "ذهب"),
+        ("vietnamese", {}, SMALL + "àẻòỏ", "hoà khoẻ hòa", "hòa khỏe hòa"),
+        ("vietnamese", CHARS, SMALL + "àẻòỏ", "hoà khoẻ hòa", "hòa khỏe hòa"),
         ("thai by word", {}, sorted(set("วันนี้อากาศ")), "วันนี้อากาศ", "วันนี้ อากาศ"),
     ],
 )
@@ -56,7 +77,7 @@ def test_the_model_reads_its_own_spelling(folder, name, options, letters, writte
     mapping = orthography(model, letters)
     assert mapping.to_model(written) == read
     for word, token in mapping.words().items():
-        assert set(word) <= set(letters)
+        assert set(word) <= set(mapping.comparable("".join(letters)))
         assert mapping.to_model(word) == model.vocabulary[token]
 
 
@@ -76,6 +97,13 @@ def test_any_text_is_read_alike_in_both_unicode_forms(folder, text):
         mapping = Orthography.of_text(model.lexer, [text], model.stepper)
         composed, decomposed = (unicodedata.normalize(form, text) for form in ("NFC", "NFD"))
         assert mapping.to_model(composed) == mapping.to_model(decomposed)
+
+
+@given(st.text(st.characters(min_codepoint=ord("가"), max_codepoint=ord("힣")), max_size=5))
+def test_korean_survives_the_way_through_jamo(word):
+    jamo = scripts.RecogniserAlphabet([JAMO]).write(word)
+    assert set(jamo) <= set(JAMO) and scripts.syllables_of_jamo(jamo) == word
+    assert unicodedata.normalize("NFC", scripts.as_finals(scripts.conjoining_jamo(jamo))) == word
 
 
 def test_the_share_that_can_be_spelled_is_logged(folder, caplog):

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress, groupby
 from typing import Any, Protocol
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 
 from fofe.engine.contract import NO_CONTEXT, Ids
 from fofe.engine.token_ids import Lexer
+from fofe.recognition import scripts
 from fofe.recognition.coverage import Match
 from fofe.recognition.labels import Labels
 from fofe.text.alphabet import (
@@ -41,6 +43,7 @@ _IN_A_NUMBER = re.compile(r"(?<=\d)(?=[^\w\s]\d)")
 _MARKERS = {START: START, END: END, UNKNOWN: UNKNOWN, "[unk]": UNKNOWN, "⁇": UNKNOWN}
 _LONGEST_WORD = 16  # characters, of a word that is looked for in unspaced text
 _MOST_REMEMBERED = 1 << 17  # words
+_POINTED_SHARE = 0.3  # of its tokens, below which a model's text counts as having no vowel points
 
 
 class Scorer(Protocol):
@@ -62,8 +65,8 @@ class Orthography:
     def __init__(self, lexer: Lexer, labels: Labels | None, stepper: Scorer | None = None) -> None:
         self._lexer, self._labels, self._stepper = lexer, labels, stepper
         self._sample: Counter[str] = Counter()
-        self._theirs = Alphabet(labels.texts if labels else ())
         self._remembered: dict[str, str] = {}
+        self._lacking: dict[re.Pattern[str], bool] = {}
 
     @classmethod
     def of_text(
@@ -71,10 +74,36 @@ class Orthography:
     ) -> "Orthography":
         """For a recogniser that is known only by what it wrote."""
         orthography = cls(lexer, None, stepper)
-        sample = Counter(word for text in texts for word in text.split())
-        orthography._sample = sample
-        orthography._theirs = Alphabet(word for word in sample if word.lower() not in _MARKERS)
+        orthography._sample = Counter(word for text in texts for word in text.split())
         return orthography
+
+    # The recogniser's side
+
+    def comparable(self, text: str) -> str:
+        """A text of the recogniser's, less the distinctions that the model's text does not make.
+
+        Those are vowel points, and the shapes of an Arabic letter at each place in a word.
+        """
+        if text.isascii():
+            return text
+        if scripts.PRESENTATION_FORMS.search(text) and self._lacks(scripts.PRESENTATION_FORMS):
+            text = scripts.PRESENTATION_FORMS.sub(
+                lambda m: unicodedata.normalize("NFKC", m[0]), text
+            )
+        if scripts.VOWEL_POINTS.search(text) and self._lacks(scripts.VOWEL_POINTS):
+            text = scripts.VOWEL_POINTS.sub("", text)
+        return text
+
+    @cached_property
+    def _theirs(self) -> scripts.RecogniserAlphabet:
+        words = (word for word in self._sample if word.lower() not in _MARKERS)
+        texts = self._labels.letters if self._labels else words
+        return scripts.RecogniserAlphabet(map(self.comparable, texts))
+
+    @cached_property
+    def _comparable_labels(self) -> Labels | None:
+        labels = self._labels
+        return labels and replace(labels, texts=tuple(map(self.comparable, labels.texts)))
 
     # The model's side
 
@@ -102,6 +131,44 @@ class Orthography:
     def _ours(self) -> Alphabet:
         return Alphabet(self._ranked[1])
 
+    def _lacks(self, pattern: re.Pattern[str]) -> bool:
+        """Whether little of the model's text has these characters."""
+        if pattern not in self._lacking:
+            ids, texts = self._ranked
+            shares = 10 ** self._unigram[ids]
+            found = np.array([bool(pattern.search(text)) for text in texts], bool)
+            self._lacking[pattern] = shares[found].sum() < _POINTED_SHARE * shares.sum()
+        return self._lacking[pattern]
+
+    @cached_property
+    def _is_korean(self) -> bool:
+        return scripts.has_syllables("".join(self._ours.chars))
+
+    @cached_property
+    def _is_vietnamese(self) -> bool:
+        return scripts.is_vietnamese(self._ours)
+
+    @cached_property
+    def _other_tone_placements(self) -> frozenset[str]:
+        """The Vietnamese syllables that a subword or character model's text spells otherwise."""
+        if self._lexer.whole_words or self._stepper is None or not self._is_vietnamese:
+            return frozenset()
+        scorer, ways = self._stepper, [scripts.toned_syllables(first) for first in (False, True)]
+
+        def score(syllables: list[str]) -> float:
+            return float(scorer.run(NO_CONTEXT, self._lexer.ids(" ".join(syllables)))[0].sum())
+
+        return frozenset(min(ways, key=score))
+
+    def has_seen(self, text: str) -> bool:
+        """Whether the model's text had all the letters of this part of a word."""
+        letters = filter(str.isalpha, self._in_our_letters(text))
+        return self._ours.chars.issuperset(letters) or self.is_split_syllable(text)
+
+    def is_split_syllable(self, text: str) -> bool:
+        """Whether it is Korean jamo, which the model knows only within syllables."""
+        return scripts.is_jamo(text) and self._is_korean
+
     @cached_property
     def _turkic(self) -> bool:
         tokenizer = self._lexer.tokenizer
@@ -119,7 +186,7 @@ class Orthography:
         """Ways in which the recogniser may write these words; the closest first."""
         theirs, turkic = self._theirs, self._turkic
         lines = unicodedata.normalize("NFC", "\n".join(words))
-        if roughly:  # 3.5 without its point is another number, so it gets a letter that none has
+        if roughly:  # 3.5 without its point is another number, so it is made unspellable
             lines = _IN_A_NUMBER.sub("\0", lines)
         cased = [theirs.in_case(lines, turkic)]
         if theirs.case == "mixed":
@@ -128,6 +195,8 @@ class Orthography:
             cased += [small, "\n".join(map(str.capitalize, titles.split("\n")))]
         if theirs.case != "lower":
             cased.append(upper(lines, turkic))
+        if not lines.isascii() and self._is_vietnamese:
+            cased += list(map(scripts.with_other_tone_placement, cased))
         for text in dict.fromkeys(cased):
             yield theirs.write(unicodedata.normalize("NFC", text), roughly).split("\n")
 
@@ -138,8 +207,8 @@ class Orthography:
         for roughly in (False, True):
             places = np.flatnonzero(~spelled).tolist()
             for forms in self._forms(map(words.__getitem__, places), roughly) if places else ():
-                if self._labels:
-                    fits = self._labels.spellable(forms)
+                if self._comparable_labels:
+                    fits = self._comparable_labels.spellable(forms)
                 else:
                     fits = [bool(form) and self._theirs.chars.issuperset(form) for form in forms]
                 for form, place in compress(zip(forms, places, strict=True), fits):
@@ -156,6 +225,8 @@ class Orthography:
         """`words`, and whether the labels can spell each of the ranked tokens."""
         ids, texts = self._ranked
         if not self._lexer.whole_words:
+            if self._labels and self._labels.has_bytes:
+                return {}, np.ones(len(ids), bool)
             forms = zip(*self._forms(texts, roughly=True), strict=True)
             covers = self._theirs.chars.issuperset
             return {}, np.array([any(map(covers, filter(None, each))) for each in forms], bool)
@@ -166,8 +237,13 @@ class Orthography:
         """Each word of the vocabulary that the labels can spell, as they spell it, to its id.
 
         Labels of both cases spell a word in several ways. A subword or character model has none.
+        The spellings are `comparable` ones.
         """
         return self._vocabulary[0]
+
+    def respelled_words(self) -> list[str]:
+        """The recogniser's words that a subword or character model cannot read letter by letter."""
+        return list(self.respell(sorted(self._other_tone_placements)))
 
     # From the recogniser's spelling to the model's
 
@@ -190,6 +266,8 @@ class Orthography:
 
     def letters(self, text: str) -> str:
         """A part of a word, such as a label's text, in the model's letters and case."""
+        if self.is_split_syllable(text) and not scripts.has_syllables(self._in_our_letters(text)):
+            return scripts.conjoining_jamo(text)
         text = self._in_our_letters(text)
         if self._lexer.whole_words:
             return text
@@ -211,7 +289,7 @@ class Orthography:
         return joined
 
     def _is_unspaced(self, char: str) -> bool:
-        return char >= "\u2e80" and has_unspaced(char)  # Thai spaces part phrases, and stay
+        return char >= "\u2e80" and has_unspaced(char)  # Thai spaces separate phrases, and stay
 
     def _word(self, word: str) -> str:
         if (known := self._remembered.get(word)) is not None:
@@ -251,8 +329,8 @@ class Orthography:
     def _as_words(self, word: str) -> list[str]:
         if known := self._known(word):
             return known
-        tokens = self._lexer.tokens(word)
-        if len(tokens) != 1:  # the model's tokeniser parts it
+        tokens = self._lexer.tokens(self.comparable(word))
+        if len(tokens) != 1:  # the model's tokeniser splits it
             return [inner for token in tokens for inner in self._as_word(token)]
         return self._as_word(tokens[0])
 
@@ -314,7 +392,9 @@ class Orthography:
         return float(self._unigram.min())
 
     def _in_our_letters(self, word: str) -> str:
-        word = unicodedata.normalize("NFC", word)
+        word = unicodedata.normalize("NFC", self.comparable(word))
+        if not word.isascii() and self._is_korean:
+            word = scripts.syllables_of_jamo(word)
         if self._ours.case != "mixed":
             word = self._ours.in_case(word, self._turkic)
         elif self._theirs.case == "upper":
@@ -323,6 +403,8 @@ class Orthography:
 
     def _as_pieces(self, word: str) -> str:
         """For a subword or character model, which can read any word in its own letters."""
+        if not word.isascii() and lower(word, False) in self._other_tone_placements:
+            word = scripts.with_other_tone_placement(unicodedata.normalize("NFC", word))
         words = self._lexer.tokenizer.words(self.letters(word))
         if self._ours.case == "mixed" and self._theirs.case != "mixed":
             words = list(map(self._likeliest_case, words))
@@ -360,8 +442,11 @@ class Orthography:
         """
         match = self._match_of_labels() if self._labels else self._match_of_text()
         match.report(refuse)
-        if self._labels and self._lexer.whole_words and not any(self._labels.opens):
-            log.warning("no label parts words, so each output is one word. Name the word gap.")
+        if self._labels and self._lexer.whole_words and not self._labels.separates_words:
+            log.warning(
+                "no label is a word delimiter, so each output is one word. "
+                "Pass the delimiter's name or index as `gap=` (--gap)."
+            )
         return match.share
 
     def _match_of_labels(self) -> Match:
