@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 from conftest import command
 
+import fofe
 from fofe.filtering.output import Output
 from fofe.filtering.records import with_text
 from fofe.reading.reader import Reading, read_sources
@@ -34,8 +35,8 @@ def test_a_header_stays_though_no_row_does(run, path):
     assert run("filter", path, *rule, stdin=f"id,text\n1,{BAD}\n").ok == "id,text\n"
 
 
-def test_annotating_a_table_adds_one_column_however_often(run, path, model):
-    def annotated(table):
+def test_annotating_a_table_adds_a_column_for_each_model(run, path, model, trained):
+    def annotated(table, path=path):
         return run("filter", path, "--field", "text", "--annotate", stdin=table).ok
 
     once = annotated(f'text,note\r\n{GOOD},"a, ""b"""\r\n{GOOD}\r\n{GOOD},c,,\r\n')
@@ -44,6 +45,30 @@ def test_annotating_a_table_adds_one_column_however_often(run, path, model):
     for row in rows:
         assert float(row["fofe_perplexity"]) == pytest.approx(model.perplexity(GOOD), rel=1e-4)
     assert annotated(once) == once
+    twice = csv.DictReader(io.StringIO(annotated(once, trained("chars"))))
+    for old, row in zip(rows, twice, strict=True):
+        assert row.pop("fofe_perplexity_2") != row["fofe_perplexity"] == old["fofe_perplexity"]
+
+
+def test_annotating_json_and_parquet_again_keeps_every_score(run, path, trained, tmp_path):
+    models, record = [path, trained("chars"), trained("chars")], f'{{"text":  "{GOOD}"}}\r\n'
+    for model in models:
+        before = record
+        record = run("filter", model, "--field", "text", "--annotate", stdin=record).ok
+        assert record.startswith(before[:-3]) and record.endswith("}\r\n")
+    scores = json.loads(record)
+    assert [scores[f"fofe_perplexity{end}"] for end in ("", "_2", "_3")] == pytest.approx(
+        [fofe.Model(model).perplexity(GOOD) for model in models], rel=1e-4
+    )
+    pq.write_table(pa.table({"text": [GOOD], "fofe_perplexity": [7.0]}), tmp_path / "a")
+    again = subprocess.check_output(command("filter", path, tmp_path, "--field=text", "--annotate"))
+    assert pq.read_table(pa.BufferReader(again)).to_pylist() == [
+        {
+            "text": GOOD,
+            "fofe_perplexity": 7,
+            "fofe_perplexity_2": fofe.Filter(path).scores([GOOD])[0],
+        }
+    ]
 
 
 def test_files_that_cannot_make_one_file_are_refused(run, tmp_path, path):

@@ -52,8 +52,15 @@ def test_a_stray_quotation_mark_between_tabs_swallows_no_rows():
         assert texts(table) == said
 
 
+@pytest.mark.parametrize("cell", ["one\n\ttwo", "one\ntwo\tthree", "a\tb\nc\td\te\nf"])
+def test_a_quoted_cell_between_tabs_may_hold_line_breaks_and_tabs(cell):
+    for head, row in ("id\ttext", '7\t"{}"'), ("text\tid", '"{}"\t7'), ("a\ttext", 'x\t"{}"'):
+        table = Table(Lines("test", [f"{head}\n{row.format(cell)}\n{row.format('z')}\n"]), "text")
+        assert [text for batch in table.texts() for _, text in batch] == [cell, "z"]
+
+
 @given(
-    st.lists(st.lists(st.text('ab ,;"\né', max_size=8), min_size=3, max_size=3), max_size=6),
+    st.lists(st.lists(st.text('ab ,;"\t\né', max_size=8), min_size=3, max_size=3), max_size=6),
     st.sampled_from(",;\t"),
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     st.integers(0, 2),

@@ -9,7 +9,7 @@ from typing import Any
 
 from fofe.errors import FileError, require
 from fofe.files import StrPath
-from fofe.filtering.filter import Filter
+from fofe.filtering.filter import Filter, free_key
 from fofe.scoring.model import Model
 
 __all__ = ["FofeFilter"]
@@ -43,10 +43,12 @@ class FofeFilter(_Base):
     """Puts each document's `fofe.Filter` score in its metadata, and drops those above `threshold`.
 
     With no threshold, it only annotates. Either way, a document with no tokens is dropped. A model
-    is a path or an fsspec address, such as s3://..., which each worker opens on first use.
+    is a path or an fsspec address, such as s3://..., which each worker opens on first use. A second
+    step's score goes beside the first, as fofe_perplexity_2.
     """
 
     name = "FOFE"
+    markup_weight = 1.0  # for a pickle from before there was one
 
     def __init__(
         self,
@@ -56,6 +58,7 @@ class FofeFilter(_Base):
         against: StrPath | None = None,
         unknown_penalty: float | None = None,
         unigram_weight: float = 0.0,
+        markup_weight: float = 1.0,
         split_sentences: bool = False,
         exclusion_writer: Any = None,
         batch_size: int = 256,
@@ -64,6 +67,7 @@ class FofeFilter(_Base):
         self.model, self.against = _address(model), _address(against) if against else None
         self.threshold, self.unknown_penalty = threshold, unknown_penalty
         self.unigram_weight, self.split_sentences = unigram_weight, split_sentences
+        self.markup_weight = markup_weight
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_opened"}
@@ -71,8 +75,14 @@ class FofeFilter(_Base):
     @cached_property
     def _opened(self) -> tuple[Model, Filter]:
         model, against = _open(self.model), _open(self.against) if self.against else None
-        given = {} if self.unknown_penalty is None else {"unknown_penalty": self.unknown_penalty}
-        return model, Filter(model, against, threads=1, unigram_weight=self.unigram_weight, **given)
+        return model, Filter(
+            model,
+            against,
+            self.unknown_penalty,
+            1,
+            self.unigram_weight,
+            markup_weight=self.markup_weight,
+        )
 
     def filter_batch(self, batch: list[Any]) -> list[bool]:
         model, scorer = self._opened
@@ -80,7 +90,7 @@ class FofeFilter(_Base):
         kept = []
         for document, score in zip(batch, scores, strict=True):
             if filled := any(model.lexer.tokens(word[0]) for word in _WORD.finditer(document.text)):
-                document.metadata[scorer.key] = score
+                document.metadata[free_key(scorer.key, document.metadata)] = score
             kept.append(filled and (self.threshold is None or score <= self.threshold))
         return kept
 

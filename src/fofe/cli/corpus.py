@@ -26,6 +26,10 @@ log = logging.getLogger("fofe")
 @shared.flag("--annotate", help="Add the score to each record.")
 @shared.unknown_penalty
 @click.option("--unigram-weight", default=0.0, help="Forgive this share of the cost of rare words.")
+@click.option(
+    "--markup-weight", default=1.0, help="Scale the charge for symbols and markup; 0 turns it off."
+)
+@shared.flag("--no-split-sentences", help="Score lines whole, though the model's text was split.")
 @shared.lowercase
 @shared.threads
 @shared.reading
@@ -39,6 +43,8 @@ def filter_corpus(
     annotate: bool,
     unknown_penalty: float | None,
     unigram_weight: float,
+    markup_weight: float,
+    no_split_sentences: bool,
     lowercase: bool,
     threads: int | None,
     reading: Reading,
@@ -56,6 +62,10 @@ def filter_corpus(
     )
     check(against is not None or max_difference is None, "--max-difference needs --against")
     check(keep is None or 0 < keep <= 1, f"--keep is a share, above 0 and at most 1; got {keep}")
+    check(
+        not (reading.split_sentences and no_split_sentences),
+        "give --split-sentences or --no-split-sentences, not both",
+    )
     threshold = max_perplexity if against is None else max_difference
     if threshold is None and keep is None and not annotate:
         if against is None:
@@ -63,10 +73,15 @@ def filter_corpus(
         threshold = 0.0
     opened = Model(model, lowercase=lowercase)
     general = None if against is None else Model(against, lowercase=lowercase)
-    flat = {} if unknown_penalty is None else {"unknown_penalty": unknown_penalty}
-    scorer = Filter(opened, general, threads=threads, unigram_weight=unigram_weight, **flat)
+    scorer = Filter(
+        opened, general, unknown_penalty, threads, unigram_weight, markup_weight=markup_weight
+    )
     output = Output(read_sources(texts, reading), scorer.key if annotate else None)
-    scored = jobs.score_records(scorer, shared.advised_records(opened, output.records()))
+    batches, settled = output.records(), reading.split_sentences or no_split_sentences
+    if scorer.split_sentences and not settled:
+        log.info("splitting each record into sentences, as the model's training text was")
+        batches, settled = jobs.as_prose(batches), True
+    scored = jobs.score_records(scorer, shared.advised_records(opened, batches, not settled))
     if threshold is not None or keep is not None:
         scored = jobs.with_text(scored)
     if keep is not None:

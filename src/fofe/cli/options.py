@@ -11,8 +11,9 @@ import click
 
 from fofe.errors import check
 from fofe.reading.reader import Reading, Record
+from fofe.reading.sentences import split_sentences
 from fofe.scoring.model import Model
-from fofe.text.advice import advise_on_scoring
+from fofe.text.advice import advise_on_scoring, advise_on_splitting
 
 if TYPE_CHECKING:
     from fofe.scoring.mixture import Mixture
@@ -88,7 +89,9 @@ texts = click.argument(
     callback=lambda _c, _a, names: list(map(Path, names or "-")),
 )
 as_json = flag("--json", "as_json", help="Print JSON.")
-threads = click.option("--threads", type=click.IntRange(1), metavar="N", help="Default: all cores.")
+threads = click.option(
+    "--threads", type=click.IntRange(1), metavar="N", help="Default: all usable cores."
+)
 device = click.option(
     "--device", default="cpu", help="cpu (default); cuda and mps (PyTorch 2.10+) are untested."
 )
@@ -122,6 +125,7 @@ reading = _bundle(
     ),
     click.option("--format", help="kaldi (an id before each line), subtitles, or plain lines."),
     flag("--split-sentences", help="The text is prose: hard-wrapped, or a paragraph a line."),
+    flag("--skip-bad-records", help="Skip and count records that cannot be read."),
     *_DECODING,
 )
 mixing = _bundle(
@@ -134,19 +138,31 @@ mixing = _bundle(
 )
 
 
-def advised(model: Model, batches: Iterable[list[str]]) -> Iterator[list[str]]:
+def _advise(model: Model, lines: list[str], may_be_prose: bool) -> None:
+    advise_on_scoring(lines, model.lexer.tokenizer, model.__contains__)
+    if may_be_prose:
+        sample = [line[:2000] for line in lines[:100]]
+        sentences = list(split_sentences(sample))
+        advise_on_splitting(sample, sentences, model.lexer.tokenizer, model.score)
+
+
+def advised(
+    model: Model, batches: Iterable[list[str]], may_be_prose: bool = False
+) -> Iterator[list[str]]:
     """Pass batches of lines through, with a warning if the first does not suit the model."""
     pending = True
     for lines in batches:
         if pending and lines:
-            advise_on_scoring(lines, model.lexer.tokenizer, model.__contains__)
+            _advise(model, lines, may_be_prose)
             pending = False
         yield lines
 
 
-def advised_records(model: Model, batches: Iterable[list[Record]]) -> Iterator[list[Record]]:
+def advised_records(
+    model: Model, batches: Iterable[list[Record]], may_be_prose: bool = False
+) -> Iterator[list[Record]]:
     for number, records in enumerate(batches):
         if not number:
             lines = [line for record in records[:500] for line in record.sentences]
-            advise_on_scoring(lines, model.lexer.tokenizer, model.__contains__)
+            _advise(model, lines, may_be_prose)
         yield records

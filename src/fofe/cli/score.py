@@ -31,6 +31,10 @@ _QUERY_LEVELS = {
 }
 
 
+def _may_be_prose(reading: Reading) -> bool:
+    return not reading.split_sentences and reading.format is None
+
+
 @click.command("eval")
 @shared.model
 @shared.texts
@@ -54,7 +58,7 @@ def evaluate(
     """
     opened = Model(model, lowercase=lowercase)
     scorer = mixing.scorer(opened, reading)
-    batches = shared.advised(opened, read_batches(texts, reading))
+    batches = shared.advised(opened, read_batches(texts, reading), _may_be_prose(reading))
     result = Evaluation.of(scorer.tally.running(batches, threads))
     if as_json:
         print(
@@ -129,13 +133,14 @@ def score(
     )
     check(not (spelling and (explain or mix)), "--spelling cannot go with --explain or --mix")
     scorer = mixing.scorer(opened, reading)
-    batches = shared.advised(opened, read_batches(texts, reading, mark_documents=False))
+    prose = _may_be_prose(reading)
+    batches = shared.advised(opened, read_batches(texts, reading, mark_documents=False), prose)
     if explain:
         _explain(opened, (line for lines in batches for line in lines))
         return
     records = (
         [record.sentences for record in batch]
-        for batch in shared.advised_records(opened, read_records(texts, reading))
+        for batch in shared.advised_records(opened, read_records(texts, reading), prose)
     )
     if mix:
         columns = (scorer.tally.records(batch, threads)[:, LOG10_PROB] for batch in records)

@@ -1,14 +1,15 @@
 """Writing kept records back in the form that they came in, with their scores if wanted."""
 
-import json
+import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from itertools import chain
 from typing import Any, TextIO
 
 import numpy as np
 
 from fofe.errors import check, require
+from fofe.filtering.filter import free_key
 from fofe.filtering.records import Scored
 from fofe.reading.jsonlines import JsonLines, parse_object
 from fofe.reading.lines import bare
@@ -16,6 +17,8 @@ from fofe.reading.parquet import Parquet
 from fofe.reading.reader import Form, Record, Source
 from fofe.reading.subtitles import Subtitles
 from fofe.reading.tables import Table
+
+log = logging.getLogger("fofe")
 
 _ROW_GROUP = 32 << 20  # bytes
 
@@ -33,8 +36,6 @@ def _with_key(raw: str, key: str, score: float) -> str:
     """The rest stays as written. JSON has no infinity, so that is null."""
     value = f"{score:.6g}" if math.isfinite(score) else "null"
     body, brace, end = raw.rpartition("}")
-    if f'"{key}"' in raw and key in (record := parse_object(raw, "a record")):
-        return json.dumps(record | {key: json.loads(value)}) + end
     return f'{body}, "{key}": {value}{brace}{end}'
 
 
@@ -46,10 +47,19 @@ class Output:
         self._form = self._first.form if self._first else None
         self._parquets: list[Parquet] = []
         self.read = self.written = 0
+        self._said: set[str] = set()
+        if key and isinstance(form := self._form, Parquet):
+            self._key = self._free(key, form.schema.names)
         check(
             key is None or not isinstance(self._form, Subtitles),
             "subtitles have no place for a score. Use fofe score, which prints one for each cue.",
         )
+
+    def _free(self, key: str, taken: Container[str]) -> str:
+        if (name := free_key(key, taken)) != key and name not in self._said:
+            self._said.add(name)
+            log.info("%s holds an earlier score, so this one is written as %s", key, name)
+        return name
 
     def records(self) -> Iterator[list[Record]]:
         """A Parquet row has no written form, so its `raw` is its number among all the rows."""
@@ -82,8 +92,18 @@ class Output:
             self._write_text(kept, stream)
 
     def _column(self, table: Table) -> int:
-        """Where the score goes: in place of an earlier run's, or last."""
         return table.names.index(self._key) if self._key in table.names else table.width
+
+    def _name_the_column(self, table: Table, key: str, kept: Scored) -> Scored:
+        """An earlier run's column is used again only if the first rows show the same scores."""
+        first = next((batch for batch in kept if batch[0]), None)
+        if first:
+            column, (records, scores) = self._column(table), first
+            earlier = ("".join(table.cells(each.raw)[column : column + 1]) for each in records)
+            pairs = zip(earlier, scores.tolist(), strict=True)
+            if not (np.isfinite(scores).any() and all(old == f"{new:.6g}" for old, new in pairs)):
+                self._key = self._free(key, table.names)
+        return chain([first] if first else [], kept)
 
     def _head(self) -> str:
         form = self._form
@@ -95,6 +115,11 @@ class Output:
 
     def _annotated(self, raw: str, key: str, score: float) -> str:
         if isinstance(self._form, JsonLines):
+            if key in raw:
+                record = parse_object(raw, "a record")
+                if record.get(key) == float(f"{score:.6g}"):  # the same run, repeated
+                    return raw
+                key = self._free(key, record)
             return _with_key(raw, key, score)
         if isinstance(self._form, Table):
             return self._form.with_cell(raw, self._column(self._form), f"{score:.6g}")
@@ -108,6 +133,8 @@ class Output:
         return gap
 
     def _write_text(self, kept: Scored, stream: TextIO) -> None:
+        if self._key and isinstance(self._form, Table) and self._key in self._form.names:
+            kept = self._name_the_column(self._form, self._key, kept)
         stream.write(head := self._head())
         gap, key = head and self._gap_after(head), self._key
         for records, scores in kept:
@@ -143,17 +170,13 @@ class Output:
 
     def _write_parquet(self, kept: Scored, sink: Any, schema: Any) -> None:
         arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
-        names = [name for name in schema.names if name != self._key]
         if self._key:
-            fields = [*map(schema.field, names), (self._key, arrow.float64())]
-            schema = arrow.schema(fields, schema.metadata)
+            schema = schema.append(arrow.field(self._key, arrow.float64()))
         with parquet.ParquetWriter(sink, schema) as writer:
             group, size = [], 0
             for batch, scores in self._kept_rows(kept):
                 if self._key:
-                    batch = arrow.record_batch(
-                        [*batch.select(names).columns, scores], schema=schema
-                    )
+                    batch = arrow.record_batch([*batch.columns, scores], schema=schema)
                 group.append(batch)
                 self.written += len(batch)
                 if (size := size + batch.nbytes) >= _ROW_GROUP:

@@ -12,8 +12,15 @@ from numpy.typing import NDArray
 
 from fofe.filtering.filter import Filter
 from fofe.reading.reader import Record, is_blank
+from fofe.reading.sentences import split_sentences
 
 Scored = Iterator[tuple[list[Record], NDArray[np.float64]]]
+
+
+def as_prose(batches: Iterable[list[Record]]) -> Iterator[list[Record]]:
+    """The same records, each split into sentences within itself."""
+    for records in batches:
+        yield [Record(raw, list(split_sentences(lines))) for raw, lines in records]
 
 
 def score_records(scorer: Filter, batches: Iterable[list[Record]]) -> Scored:

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from fofe.errors import InputError, check
 from fofe.reading.lines import Lines, is_blank
+from fofe.reading.skipping import BadRecords
 
 
 def parse_object(line: str, where: str) -> dict[str, Any]:
@@ -39,15 +40,32 @@ def text_under(document: dict[str, Any], field: str, where: str) -> str:
     return value
 
 
+def starts_with_a_cut_line(lines: Lines, field: str) -> bool:
+    """Whether the lines after a first that is not JSON are, as in a file split by size."""
+    rest = [line for line in lines.arrived(10) if not is_blank(line)]
+    if len(rest) < 2 or rest[0].strip().lstrip("\ufeff") in ("[", field):  # an array; a header
+        return False
+    objects = [line for line in map(str.strip, rest[1:]) if line[:2] == '{"' and line[-1] == "}"]
+    return 2 * len(objects) > len(rest) - 1
+
+
 class JsonLines:
-    def __init__(self, lines: Lines, field: str) -> None:
-        self._lines, self._field = lines, field
+    def __init__(self, lines: Lines, field: str, bad: BadRecords) -> None:
+        self._lines, self._field, self._bad = lines, field, bad
 
     def texts(self) -> Iterator[list[tuple[str, str]]]:
         """Batches of records: as written, and their text."""
+        good = 0
         for block in self._lines.numbered_blocks():
-            yield [(raw, self._text(raw, number)) for number, raw in block if not is_blank(raw)]
-
-    def _text(self, raw: str, number: int) -> str:
-        where = f"{self._lines.name}, line {number},"
-        return text_under(parse_object(raw, where), self._field, where)
+            batch = []
+            for number, raw in block:
+                if is_blank(raw):
+                    continue
+                where = f"{self._lines.name}, line {number},"
+                try:
+                    batch.append((raw, text_under(parse_object(raw, where), self._field, where)))
+                except InputError as error:
+                    self._bad.add(error)
+            good += len(batch)
+            yield batch
+        self._bad.report(good)

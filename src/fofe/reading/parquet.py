@@ -7,6 +7,7 @@ from typing import Any
 
 from fofe.errors import FileError, InputError, check, require
 from fofe.reading.jsonlines import text_under
+from fofe.reading.skipping import BadRecords
 from fofe.reading.sources import OnRead
 from fofe.reading.tables import columns_named
 
@@ -21,9 +22,10 @@ class Parquet:
     """`content` is the file's path, or its bytes if they came through a pipe."""
 
     def __init__(
-        self, name: str, content: Path | bytes, field: str | None, on_read: OnRead = None
+        self, name: str, content: Path | bytes, field: str | None, bad: BadRecords, on_read: OnRead
     ) -> None:
         self._name, self._content, self._on_read = name, content, on_read
+        self._bad = bad
         with self._opened() as file:
             self.schema = file.schema_arrow
         names = self.schema.names
@@ -70,8 +72,20 @@ class Parquet:
         return text_under(row, self._field, where)
 
     def texts(self) -> Iterator[list[tuple[str, str]]]:
-        """Batches of records: an empty string, since they have no written form, and their text."""
-        first = 1
+        """Batches of records: an empty string, since they have no written form, and their text.
+
+        A bad row keeps its place, as a record with no words, since rows are known by number.
+        """
+        number = good = 0
         for batch in self.batches([self._column]):
-            yield [("", self._text(row, n)) for n, row in enumerate(batch.to_pylist(), first)]
-            first += len(batch)
+            texts = []
+            for row in batch.to_pylist():
+                number += 1
+                try:
+                    texts.append(("", self._text(row, number)))
+                    good += 1
+                except InputError as error:
+                    self._bad.add(error)
+                    texts.append(("", ""))
+            yield texts
+        self._bad.report(good)

@@ -12,10 +12,11 @@ from fofe.errors import InputError, check
 from fofe.files import StrPath
 from fofe.reading.charsets import decode_blocks, split_lines
 from fofe.reading.detection import first_lines, lacks_ids, other_form
-from fofe.reading.jsonlines import JsonLines
+from fofe.reading.jsonlines import JsonLines, starts_with_a_cut_line
 from fofe.reading.lines import Lines, is_blank, with_ends
 from fofe.reading.parquet import Parquet, is_parquet
 from fofe.reading.sentences import split_sentences
+from fofe.reading.skipping import BadRecords
 from fofe.reading.sources import OnRead, Text, find_files, name_of, read_bytes
 from fofe.reading.subtitles import Subtitles
 from fofe.reading.tables import Table
@@ -39,6 +40,8 @@ class Reading:
         split_sentences: the text is prose, hard-wrapped or a paragraph a line.
         format: "kaldi" for an id before each line, "subtitles" for SRT or WebVTT, or "lines" for
             plain text, whatever it looks like.
+        skip_bad_records: skip a JSON line or a row that cannot be read or lacks the field, and say
+            how many there were.
     """
 
     encoding: str | None = None
@@ -46,6 +49,7 @@ class Reading:
     field: str | None = None
     split_sentences: bool = False
     format: str | None = None
+    skip_bad_records: bool = False
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -95,6 +99,10 @@ def _given_blocks(lines: Iterator[str]) -> Iterator[str]:
         yield "".join(line.rstrip("\r\n") + "\n" for line in batch)
 
 
+def _bad_records(name: str, reading: Reading) -> BadRecords:
+    return BadRecords(name, reading.skip_bad_records)
+
+
 def _contents(
     text: Text, reading: Reading, on_read: OnRead
 ) -> Iterator[tuple[str, Iterator[str] | Parquet]]:
@@ -108,10 +116,8 @@ def _contents(
         chunks = chain([first], chunks)
         if is_parquet(first):
             in_place = path.is_file() and str(path) != "-" and _starts_as_parquet(path)
-            yield (
-                name,
-                Parquet(name, path if in_place else b"".join(chunks), reading.field, on_read),
-            )
+            content, bad = path if in_place else b"".join(chunks), _bad_records(name, reading)
+            yield name, Parquet(name, content, reading.field, bad, on_read)
         elif first:
             yield name, decode_blocks(chunks, name, reading.encoding, reading.skip_bad_bytes)
 
@@ -157,14 +163,14 @@ def _opened(
         elif start := (lines := Lines(name, content)).first_filled():
             if reading.field is None:
                 yield name, Subtitles(lines)
-            elif start.startswith("{"):
-                yield name, JsonLines(lines, reading.field)
+            elif start.startswith("{") or starts_with_a_cut_line(lines, reading.field):
+                yield name, JsonLines(lines, reading.field, _bad_records(name, reading))
             else:
                 check(
                     not start.startswith("[") or start[1:].lstrip()[:1] not in '{["',
                     f"{name} is a JSON array. Give one object a line, as jq -c '.[]' writes.",
                 )
-                yield name, Table(lines, reading.field)
+                yield name, Table(lines, reading.field, _bad_records(name, reading))
 
 
 def sentences_of(document: str, prose: bool = False) -> list[str]:

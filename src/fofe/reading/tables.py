@@ -17,6 +17,7 @@ from fofe.reading.delimited import (
     skip_titles,
 )
 from fofe.reading.lines import Lines, bare, is_blank
+from fofe.reading.skipping import BadRecords
 
 log = logging.getLogger("fofe")
 
@@ -54,8 +55,8 @@ def _find_header(lines: Lines, field: str) -> tuple[int, str]:
 class Table:
     """`field` is a name in the header, or the number of a column in a table with no header."""
 
-    def __init__(self, lines: Lines, field: str) -> None:
-        self._lines = lines
+    def __init__(self, lines: Lines, field: str, bad: BadRecords | None = None) -> None:
+        self._lines, self._bad = lines, bad or BadRecords(lines.name, False)
         self.titles = self.header = ""  # as written
         self.names: list[str] = []
         if field.isdecimal():
@@ -80,16 +81,20 @@ class Table:
 
     def _texts(self) -> Iterator[tuple[str, str]]:
         warned = noted = False
-        for number, raw, cells in read_rows(self._lines, self.separator, self.width):
+        good = 0
+        for number, raw, cells in read_rows(self._lines, self.separator, self.width, self._bad):
             if len(cells) != self.width:
                 problem = (
                     f"{self._lines.where(number)}, has {len(cells)} cells "
                     f"where the table has {self.width} columns"
                 )
-                check(
-                    not any(map(str.strip, cells[self.width :])),
-                    f"{problem}. Put quotes around a cell that holds {self.separator!r}.",
-                )
+                if any(map(str.strip, cells[self.width :])):
+                    remedy = f"Put quotes around a cell that holds {self.separator!r}."
+                    self._bad.add(InputError(f"{problem}. {remedy}"))
+                    continue
+                if len(cells) <= self._column and self._bad.skip:
+                    self._bad.add(InputError(f"{problem}, and so lacks the text."))
+                    continue
                 if len(cells) < self.width and not warned:
                     log.warning("%s; taking the last cells of such rows as empty", problem)
                     warned = True
@@ -98,12 +103,17 @@ class Table:
                 where, noted = self._lines.where(number), True
                 log.info("%s, has no text; each such row is a record with no words", where)
             if self.width == 1 or bare(raw) != bare(self.header):  # joined files repeat it
+                good += 1
                 yield raw, cells[self._column]
+        self._bad.report(good)
+
+    def cells(self, raw: str) -> list[str]:
+        return next(read_rows(Lines("a row", [raw]), self.separator, self.width)).cells
 
     def with_cell(self, raw: str, column: int, value: str) -> str:
         """A row with one more cell, or with one replaced. `value` must need no quotes."""
         body = raw.rstrip("\r\n")
-        cells = next(read_rows(Lines("a row", [raw]), self.separator, self.width)).cells
+        cells = self.cells(raw)
         if column >= len(cells):
             changed = body + self.separator * (column + 1 - len(cells)) + value
         elif column == len(cells) - 1 and self.separator not in cells[-1]:

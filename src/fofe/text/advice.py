@@ -23,6 +23,7 @@ _UNSPACED = (
     ),
 )
 _HIGH_OOV_RATE = 0.2
+_NOTABLE_GAIN = 0.015  # of the log probability; about 8% of a perplexity of 200
 _LEAST_TOKENS = 20  # a rate over fewer says little
 
 
@@ -88,3 +89,25 @@ def advise_on_scoring(
         len(tokens),
         "Train with a larger --vocab-size or --tokenizer subword, or adapt the model with --init.",
     )
+
+
+def advise_on_splitting(
+    lines: Sequence[str],
+    sentences: Sequence[str],
+    tokenizer: Tokenizer,
+    score: Callable[[str], float],
+) -> None:
+    """Warn if the model finds the first lines much likelier once they are split into sentences.
+
+    That also serves a model that was trained on a sentence a line, or that does not record how.
+    """
+    lines, sentences = ([each for each in texts if each.strip()] for texts in (lines, sentences))
+    resplit = len(sentences) > len(lines) or (tokenizer.split_sentences and lines != sentences)
+    if not resplit or len(sample_tokens(lines, tokenizer)) < _LEAST_TOKENS:
+        return
+    whole, split = (sum(map(score, texts)) for texts in (lines, sentences))
+    if split > whole * (1 - _NOTABLE_GAIN):
+        log.warning(
+            "the model expects one sentence a line, and this text is not split so; it will score "
+            "worse than it should. Pass --split-sentences."
+        )
