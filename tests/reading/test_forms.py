@@ -118,3 +118,18 @@ def test_unspaced_text_draws_a_warning_unless_its_words_are_parted(caplog, kind,
         caplog.clear()
         advise_on_training([words.replace(" ", gap)], Tokenizer(kind, rules=LATEST_RULES))
         assert ("--tokenizer chars" in caplog.text) == (not gap and kind != "chars")
+
+
+@pytest.mark.parametrize(
+    ("cue", "spoken"),
+    [
+        ("<ruby>漢<rt>kan</ruby>字", "漢字"),
+        ("<ruby>漢<rt.loud>kan</rt>字<rt>ji", "漢字"),
+        ("<ruby>漢<rp>(</rp><rt>kan</rt><rp>)</rp></ruby>", "漢"),
+        ("<v\tAnn Lee>hello <lang\ten>there</lang>", "hello there"),
+        ("<v.loud\nAnn>a <rtf> b < c", "a <rtf> b < c"),
+    ],
+)
+def test_webvtt_markup_goes_however_it_is_written(cue, spoken):
+    lines = f"WEBVTT\n\n00:01.000 --> 00:02.000\n{cue}".split("\n")
+    assert list(read_lines(iter(lines), Reading(format="subtitles"))) == [spoken]

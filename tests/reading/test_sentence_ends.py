@@ -35,3 +35,12 @@ def test_english_needs_no_unicode_tables():
         "print(len(list(split(['It\\u2019s a caf\\xe9. Go in.']))), 'regex' in sys.modules)"
     )
     assert finished([sys.executable, "-c", program]).ok.split() == ["2", "False"]
+
+
+def test_a_leading_space_stays_with_every_sentence_of_its_paragraph():
+    """Whisper's tokeniser makes another token of a word after a space."""
+    lines = [" It rained. We left", "at noon.", "", "    It rained. We left.", "", "It did. So?"]
+    assert list(filter(None, split_sentences(lines))) == [
+        *(" It rained.", " We left at noon."),
+        *("It rained.", "We left.", "It did.", "So?"),
+    ]

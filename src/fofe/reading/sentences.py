@@ -89,23 +89,30 @@ def _ends_paragraph(previous: str, line: str, following: str) -> bool:
 
 
 def split_sentences(lines: Iterable[str]) -> Iterator[str]:
-    """Yield sentences, and an empty string for each blank line."""
+    """Yield sentences, and an empty string for each blank line.
+
+    If a paragraph starts with exactly one space, so does each of its sentences. That space is a
+    token to some tokenisers, such as Whisper's; the built-in ones pass over it.
+    """
     parts: list[str] = []
-    previous = ""
-    tidy = (" ".join(line.replace("\ufeff", "").split()) for line in chain(lines, [""]))
-    for line, following in pairwise(tidy):
+    previous = lead = ""
+    given = (line.replace("\ufeff", "") for line in chain(lines, [""]))
+    tidy = ((" ".join(line.split()), line[:1] == " " and not line[1:2].isspace()) for line in given)
+    for (line, spaced), (following, _) in pairwise(tidy):
         if not line:
             yield ""
             continue
+        if not previous:
+            lead = " " * spaced
         if parts and not (is_unspaced(parts[-1][-1]) and is_unspaced(line[0])):
             parts.append(" ")
         parts.append(line)
         if _ends_paragraph(previous, line, following):
-            yield from _split_any_script("".join(parts))
+            yield from (lead + each for each in _split_any_script("".join(parts)))
             parts, previous = [], ""
             continue
         previous = line
         if len(parts) > _PARAGRAPH_LINES:
             sentences = _split_any_script("".join(parts))
             parts = [sentences.pop()] if len(sentences) > 1 else []
-            yield from sentences
+            yield from (lead + each for each in sentences)

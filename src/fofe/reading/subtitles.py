@@ -11,7 +11,9 @@ from fofe.reading.lines import Lines, bare, is_blank
 TIMES = re.compile(r"\ufeff?\s*\d+(:\d+)+([,.]\d+)?\s*--?>\s*\d+:\d+")
 
 _MARKUP = re.compile(
-    r"<rt\b.*?</rt>|</?(?:[biucv]|font|lang|ruby|span)(?:[ .][^<>]*)?>|<\d[\d:.]+>|\{\\[^{}]*\}",
+    # A ruby annotation ends at </rt>, at the end of its ruby, or at the end of the cue.
+    r"<rt(?:[\s.][^<>]*)?>.*?(?:</rt\s*>|(?=</ruby)|$)|<rp>.*?</rp>"
+    r"|</?(?:[biucv]|font|lang|ruby|rb|rt|span)(?:[\s.][^<>]*)?>|<\d[\d:.]+>|\{\\[^{}]*\}",
     re.IGNORECASE,
 )
 _BREAK = re.compile(r"<br ?/?>|\\N")
