@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fofe
+from fofe.reading.formats.tables import Table
 from fofe.reading.lines import Lines
 from fofe.reading.reader import Reading, read_lines, read_records
-from fofe.reading.tables import Table
 
 TEXTS = ["the market fell sharply", 'well, the "market" rose', "today the ban"]
 CSV = 'id,text,n\n1,the market fell sharply,2\n2,"well, the ""market"" rose",3\n3,today the ban,4\n'

@@ -11,12 +11,12 @@ import numpy as np
 from fofe.errors import check, require
 from fofe.filtering.filter import free_key
 from fofe.filtering.records import Scored
-from fofe.reading.jsonlines import JsonLines, parse_object
+from fofe.reading.formats.jsonlines import JsonLines, parse_object
+from fofe.reading.formats.parquet import Parquet
+from fofe.reading.formats.subtitles import Subtitles
+from fofe.reading.formats.tables import Table
 from fofe.reading.lines import bare
-from fofe.reading.parquet import Parquet
 from fofe.reading.reader import Form, Record, Source
-from fofe.reading.subtitles import Subtitles
-from fofe.reading.tables import Table
 
 log = logging.getLogger("fofe")
 

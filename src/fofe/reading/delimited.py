@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from fofe.errors import InputError
 from fofe.reading.charsets import MAX_LINE
+from fofe.reading.formats.skipping import BadRecords
 from fofe.reading.lines import Lines, bare
-from fofe.reading.skipping import BadRecords
 
 log = logging.getLogger("fofe")
 

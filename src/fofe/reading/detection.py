@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from fofe.reading.charsets import split_lines
 from fofe.reading.delimited import SEPARATORS
+from fofe.reading.formats.subtitles import TIMES
 from fofe.reading.lines import is_blank
-from fofe.reading.subtitles import TIMES
 
 _SAMPLE = 1 << 15  # characters
 _MOST_LINES = 40

@@ -12,14 +12,14 @@ from fofe.errors import InputError, check
 from fofe.files import StrPath
 from fofe.reading.charsets import decode_blocks, split_lines
 from fofe.reading.detection import first_lines, lacks_ids, other_form
-from fofe.reading.jsonlines import JsonLines, starts_with_a_cut_line
+from fofe.reading.formats.jsonlines import JsonLines, starts_with_a_cut_line
+from fofe.reading.formats.parquet import Parquet, is_parquet
+from fofe.reading.formats.skipping import BadRecords
+from fofe.reading.formats.subtitles import Subtitles
+from fofe.reading.formats.tables import Table
 from fofe.reading.lines import Lines, is_blank, with_ends
-from fofe.reading.parquet import Parquet, is_parquet
 from fofe.reading.sentences import split_sentences
-from fofe.reading.skipping import BadRecords
 from fofe.reading.sources import OnRead, Text, find_files, name_of, read_bytes
-from fofe.reading.subtitles import Subtitles
-from fofe.reading.tables import Table
 
 log = logging.getLogger("fofe")
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from fofe.errors import InputError, check
+from fofe.reading.formats.skipping import BadRecords
 from fofe.reading.lines import Lines, is_blank
-from fofe.reading.skipping import BadRecords
 
 
 def parse_object(line: str, where: str) -> dict[str, Any]:

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from fofe.errors import FileError, InputError, check, require
-from fofe.reading.jsonlines import text_under
-from fofe.reading.skipping import BadRecords
+from fofe.reading.formats.jsonlines import text_under
+from fofe.reading.formats.skipping import BadRecords
+from fofe.reading.formats.tables import columns_named
 from fofe.reading.sources import OnRead
-from fofe.reading.tables import columns_named
 
 _ROWS_AT_ONCE = 1024
 

@@ -16,8 +16,8 @@ from fofe.reading.delimited import (
     read_rows,
     skip_titles,
 )
+from fofe.reading.formats.skipping import BadRecords
 from fofe.reading.lines import Lines, bare, is_blank
-from fofe.reading.skipping import BadRecords
 
 log = logging.getLogger("fofe")
 
