@@ -128,7 +128,7 @@ def test_the_blank_spells_no_word(build, folder):
 
 
 def test_a_blank_with_no_name_is_asked_for_or_is_pyctcdecodes_last_column(english):
-    with pytest.raises(InputError, match="as `blank`"):
+    with pytest.raises(InputError, match="as `blank=`"):
         adapter("flashlight").build_decoder([" ", *SMALL], english)
     decoder = adapter("pyctcdecode").build_decoder([" ", *SMALL], english)
     assert decoder.decode(emissions([" ", *SMALL, ""], SHIP, SHAP)) == SHIP
