@@ -3,8 +3,8 @@ file(STRINGS src/fofe/__init__.py version REGEX "^__version__")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version}")
 project(fofe VERSION ${version} LANGUAGES NONE)
 
-# pip builds the Python extension. Anyone else gets the C library, which needs no Python.
-if(NOT SKBUILD OR NOT CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+# pip and -DFOFE_PYTHON=ON build the Python extension. Anyone else gets the C library alone.
+if(NOT (SKBUILD OR FOFE_PYTHON) OR NOT CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
   if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "The kind of build")
     option(BUILD_SHARED_LIBS "Build a shared library" ON)

@@ -2,12 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
-SOURCES := pyproject.toml CMakeLists.txt $(shell find csrc include src -type f -not -name '*.pyc' -not -name '*.so')
+NATIVE_SOURCES := CMakeLists.txt $(shell find csrc include -type f -not -name '*.py*')
+CMAKE := $(shell command -v cmake || echo $(BIN)/cmake)
+CMAKE_FLAGS ?=
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 
 MAKEFLAGS += --no-print-directory
 FUZZER := build/sanitize/tests/native/fuzz
+EXTENSION := $(VENV)/.extension
 
-.PHONY: demo test lint c fuzz sanitized races neon windows wheel paper
+.PHONY: extension demo test lint c fuzz sanitized races neon windows wheel paper
 
 demo: $(VENV)/.fofe  ## Train on the Penn Treebank; show perplexity, scores and suggestions
 	$(BIN)/fofe demo
@@ -15,18 +19,18 @@ demo: $(VENV)/.fofe  ## Train on the Penn Treebank; show perplexity, scores and 
 test: $(VENV)/.dev  ## All of them, or those of TESTS="tests/text"
 	$(BIN)/python -m pytest $(TESTS)
 
-lint: $(VENV)/.dev
+lint: $(VENV)/.dev-packages
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
 c: $(VENV)/.dev  ## Install the C package in build/c/installed, and check it and its example against Python
-	cmake -S . -B build/c -DCMAKE_INSTALL_PREFIX=build/c/installed -DCMAKE_INSTALL_LIBDIR=lib
-	cmake --build build/c --target install
+	$(CMAKE) -S . -B build/c $(CMAKE_FLAGS) -DCMAKE_INSTALL_PREFIX=build/c/installed -DCMAKE_INSTALL_LIBDIR=lib
+	$(CMAKE) --build build/c --target install
 	FOFE_C_PACKAGE=build/c/installed $(BIN)/python -m pytest tests/c
 
-fuzz: $(VENV)/.fofe $(FUZZER)  ## The engine, the loader and both doors, under AddressSanitizer and UBSan
+fuzz: $(VENV)/.fofe $(FUZZER)  ## The engine, the loader and both bindings, under AddressSanitizer and UBSan
 	PYTHON=$(BIN)/python tests/native/sanitize.sh
 
 sanitized: $(FUZZER)
@@ -47,21 +51,50 @@ wheel: $(VENV)/.fofe  ## A manylinux wheel in dist/, checked where there is no c
 paper: $(VENV)/.fofe  ## Hours of CPU; it resumes. Add DUMPS="--wikipedia FILE" for the LTCB table
 	$(BIN)/fofe reproduce $(DUMPS)
 
+extension: $(EXTENSION)  ## Compile what has changed of the C++, into src/fofe/
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(FUZZER): $(SOURCES) $(wildcard tests/native/*) | $(BIN)/python
-	PYTHON=$(BIN)/python tests/native/build_sanitized.sh
+$(VENV)/.build-tools: | $(BIN)/python
+	$(INSTALL) 'nanobind>=2.4' $(filter cmake,$(patsubst $(BIN)/%,%,$(CMAKE)))
 	@touch $@
 
-$(VENV)/.fofe: $(SOURCES) | $(BIN)/python
+$(EXTENSION): $(NATIVE_SOURCES) $(VENV)/.build-tools
+	$(CMAKE) -S . -B build/python --log-level=WARNING $(CMAKE_FLAGS) -DFOFE_PYTHON=ON \
+	  -DCMAKE_BUILD_TYPE=Release -DCMAKE_INSTALL_PREFIX=src -DCMAKE_RULE_MESSAGES=OFF \
+	  -DPython_EXECUTABLE=$(abspath $(BIN)/python) \
+	  -Dnanobind_DIR="$$($(BIN)/python -m nanobind --cmake_dir)"
+	MAKEFLAGS=--no-print-directory $(CMAKE) --build build/python --target install --parallel $(JOBS)
+	@touch $@
+
+$(FUZZER): $(NATIVE_SOURCES) $(wildcard tests/native/*) $(VENV)/.build-tools
+	CMAKE=$(CMAKE) PYTHON=$(BIN)/python tests/native/build_sanitized.sh
+	@touch $@
+
+# pip installs the dependencies and the `fofe` command, and a .pth file puts src/ on the path, so an
+# edit to Python needs no step at all. `pip install --editable` would add an import hook that
+# overrides PYTHONPATH, by which the fuzzer and the benchmarks choose another copy of the package.
+WITHOUT_CODE := -C wheel.cmake=false -C wheel.exclude=/fofe
+LINK_SOURCE := $(BIN)/python -c 'import pathlib, sysconfig; \
+  pathlib.Path(sysconfig.get_path("purelib"), "fofe.pth").write_text(str(pathlib.Path("src").resolve()))'
+
+$(VENV)/.packages: pyproject.toml | $(VENV)/.build-tools
 	@echo "Installing fofe into $(VENV); the first time takes a few minutes."
-	$(INSTALL) '.[train,paper]'
+	$(INSTALL) $(WITHOUT_CODE) '.[train,paper]'
+	@$(LINK_SOURCE)
 	@touch $@
 
 # pyctcdecode asks for NumPy 1 but runs on 2, so it comes without its pins.
-$(VENV)/.dev: $(SOURCES) | $(BIN)/python
+$(VENV)/.dev-packages: pyproject.toml | $(VENV)/.build-tools
 	@echo "Installing fofe and its test tools into $(VENV); the first time takes a few minutes."
-	$(INSTALL) '.[dev]' pygtrie
+	$(INSTALL) $(WITHOUT_CODE) '.[dev]' pygtrie
+	@$(LINK_SOURCE)
 	$(INSTALL) --no-deps pyctcdecode==0.5.0
-	@touch $@ $(VENV)/.fofe
+	@touch $@ $(VENV)/.packages
+
+$(VENV)/.fofe: $(VENV)/.packages $(EXTENSION)
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.dev-packages $(EXTENSION)
+	@touch $@

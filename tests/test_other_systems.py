@@ -1,9 +1,9 @@
 """Conditions of systems that the tests do not run on, imitated."""
 
+import importlib
 import os
 import shutil
 import sys
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -123,6 +123,7 @@ def test_threads_follow_a_cpu_quota(tmp_path, monkeypatch, groups, files, cores)
 
 
 def test_version_bounds():
+    tomllib = importlib.import_module("tomllib" if sys.version_info >= (3, 11) else "tomli")
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
     bounds = {r.name: r.specifier for r in map(Requirement, project["project"]["dependencies"])}
     assert "3.3.0" not in bounds["charset-normalizer"]  # it misses GB18030

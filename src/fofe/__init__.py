@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from fofe.scoring.mixture import Mixture
     from fofe.training.api import train
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 keep_old_paths()
 logging.getLogger("fofe").addFilter(escape_message)

@@ -11,6 +11,11 @@ $programs/fuzz "$seed" "$rounds" tests/formats/v[23]*-compact.fofe
 # Those are too narrow to reach most of the kernels. Wider ones are slow, so they get fewer rounds.
 "$python" tests/synthetic.py build/sanitize
 $programs/fuzz "$seed" $((rounds / 10)) build/sanitize/*.fofe
+# The package as it is now, with the sanitised extension in place of its own.
+rm -rf build/sanitized
+mkdir build/sanitized
+cp -R src/fofe build/sanitized/
+cp build/sanitize/_native*.so build/sanitized/fofe/
 # Python itself is not instrumented, so the runtimes must come first; it leaks by design.
 LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)" \
   ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/sanitized \
