@@ -103,11 +103,11 @@ def exercise(engine, draw):
         "".join(draw.choices(PIECES, k=draw.choice([0, 1, 5, 30, 1500]))) for _ in range(3)
     )
     state = engine.start_state()
-    table = engine.tally(lines, None, draw.random() < 0.5, False, True, True, 2)
+    table = engine.score_records(lines, None, draw.random() < 0.5, False, True, True, 2)
     for line, row in zip(lines, table, strict=True):
         ids = engine.look_up(line)
         assert len(ids) == row[TOKENS] == sum(word != "<s>" for word in line.split())
-        engine.tally((line,), None, True, True, False, False, 1)
+        engine.score_records((line,), None, True, True, False, False, 1)
         state = engine.run(state, ids)[1]
         engine.step(state, line)
     engine.distribution(state)
@@ -147,7 +147,7 @@ def fuzz_extension(draw):
         return
     with contextlib.suppress(ValueError, TypeError):
         sizes = draw.choices([0, 1, 2, 2**63, -1], k=3)
-        engine.tally(("the", draw.choice(ODD), "\ud800"), sizes, True, True, False, True, 2)
+        engine.score_records(("the", draw.choice(ODD), "\ud800"), sizes, True, True, False, True, 2)
     state = bytearray(exercise(engine, draw))
     for _ in range(4):
         state[draw.randrange(len(state))] = draw.randrange(256)

@@ -8,6 +8,19 @@ add_library(fofe::fofe ALIAS fofe)
 target_include_directories(fofe PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                        $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(fofe PRIVATE fofe_engine)
+
+# The decoder's defaults stand in one place, a Python file, whose tables become C++ lists here.
+set(defaults ${PROJECT_SOURCE_DIR}/src/fofe/recognition/decoder_defaults.py)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${defaults})
+file(STRINGS ${defaults} lines REGEX "^([A-Z_]+ = {|    \"|})")
+list(JOIN lines "\n" tables)
+string(REGEX REPLACE "#[^\n]*" "" tables "${tables}")
+string(REPLACE "}" "};" tables "${tables}")
+string(REGEX REPLACE "([A-Z_]+ = {)" "const Defaults \\1" tables "${tables}")
+string(REGEX REPLACE "(\"[a-z_]+\"): ([^,]+)," "{\\1, \\2}," tables "${tables}")
+file(CONFIGURE OUTPUT ${CMAKE_CURRENT_BINARY_DIR}/decoder_defaults.inc CONTENT "${tables}\n" @ONLY)
+target_include_directories(fofe PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+
 set_target_properties(fofe PROPERTIES
   VERSION ${PROJECT_VERSION}
   SOVERSION 0  # functions are only ever added

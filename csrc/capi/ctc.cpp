@@ -1,48 +1,38 @@
 // Decoders and their streams.
 #include "../ctc/search.h"
 #include "../ctc/setup/setup.h"
-#include "door.h"
+#include "handles.h"
 
 using namespace fofe;
 using namespace fofe::capi;
 
 namespace {
 
-// The defaults of fofe/ctc/decoder.py.
-constexpr ctc::Settings kOpen = {0.33, 3, 0.6, 2, 0, 24, 8, 7, 3};
-constexpr ctc::Settings kWithLexicon = {0.8, -0.5, 0.6, 2, 0, 100, 11, 9, 3};
-constexpr double kMost = 1e6;  // of a weight or a width; sums of such weights stay finite
+using Defaults = std::initializer_list<std::pair<const char*, double>>;
+#include "decoder_defaults.inc"  // which the build makes from Python's
+
+ctc::Settings default_settings(bool with_lexicon) {
+  ctc::Settings settings;
+  for (const auto& [name, value] : OPEN_VOCABULARY) settings.set(name, value);
+  if (with_lexicon)
+    for (const auto& [name, value] : WITH_LEXICON) settings.set(name, value);
+  return settings;
+}
 
 void change(ctc::Settings& settings, const std::string& name, double value) {
-  const auto within = [&](double least, double most, const char* range) {
-    if (value >= least && value <= most) return value;
-    throw std::invalid_argument(name + " must be " + range);
-  };
-  if (name == "lm_weight" || name == "spelling_weight") {
-    (name == "lm_weight" ? settings.lm_weight : settings.spelling_weight) =
-        within(0, kMost, "from 0 to a million");
-  } else if (name == "word_bonus" || name == "unknown_penalty") {
-    (name == "word_bonus" ? settings.word_bonus : settings.unknown_penalty) =
-        within(-kMost, kMost, "within a million of 0");
-  } else if (name == "beam_width") {
-    require(value == std::floor(value), "beam_width must be a whole number");
-    settings.beam_width = size_t(within(1, kMost, "from 1 to a million"));
-  } else if (name == "beam_threshold") {
-    settings.beam_threshold = within(0, INFINITY, "0 or more");
-    // A search that drops no beam merges none either, so it is exact.
-    settings.recent_words = std::isinf(value) ? 0 : kOpen.recent_words;
-  } else if (name == "label_threshold") {
-    settings.label_threshold = within(0, INFINITY, "0 or more");
-  } else {
-    throw std::invalid_argument("a decoder has no setting '" + name + "'. fofe.h lists them");
-  }
+  if (name == "hotword_weight" || name == "recent_words")
+    throw std::invalid_argument("a decoder has no setting '" + name + "' in C. fofe.h lists them");
+  settings.set(name, value);
+  // A search that drops no beam merges none either, so it is exact.
+  if (name == "beam_threshold")
+    settings.recent_words = std::isinf(value) ? 0 : default_settings(false).recent_words;
 }
 
 }  // namespace
 
 struct fofe_decoder {
   struct Plan {
-    std::shared_ptr<const Model> model;
+    std::shared_ptr<const Scorer> model;
     ctc::Dictionary dictionary;
     ctc::Hotwords none;
   };
@@ -74,8 +64,7 @@ fofe_decoder* fofe_decoder_open(const fofe_model* model, const char* const* labe
                                 size_t label_count, size_t blank, const fofe_entry* lexicon,
                                 size_t entry_count) {
   return guarded<fofe_decoder*>(nullptr, [&] {
-    const Model& engine = engine_of(model);
-    require(engine.tokenizer().can_split(),
+    require(engine_of(model).tokenizer().can_split(),
             "this model's tokeniser needs a library that this build lacks, so it cannot read what "
             "a recogniser writes. Decode from Python, or step on its tokens");
     require(entry_count || !lexicon, "the lexicon is empty. Give NULL to allow any word");
@@ -88,9 +77,8 @@ fofe_decoder* fofe_decoder_open(const fofe_model* model, const char* const* labe
       listed.push_back({given(entry.word, "a word"), entry.spelling ? entry.spelling : ""});
     }
     using Plan = fofe_decoder::Plan;
-    Plan plan = {model->engine, ctc::make_dictionary(engine, names, blank, listed), {}};
-    return new fofe_decoder{
-        std::make_shared<Plan>(std::move(plan)), lexicon ? kWithLexicon : kOpen, {}};
+    Plan plan = {model->scorer, ctc::make_dictionary(scorer_of(model), names, blank, listed), {}};
+    return new fofe_decoder{std::make_shared<Plan>(std::move(plan)), default_settings(lexicon), {}};
   });
 }
 

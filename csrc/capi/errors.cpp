@@ -1,7 +1,7 @@
 // Each thread's latest message. Keeping one takes no memory, of which there may be none left.
 #include <cstdio>
 
-#include "door.h"
+#include "handles.h"
 
 namespace {
 thread_local char message[1024];

@@ -1,14 +1,14 @@
 // Opening a file, its words, and whole sentences.
-#include "../engine/tally.h"
-#include "door.h"
+#include "../scoring/batch.h"
+#include "handles.h"
 
 using namespace fofe;
 using namespace fofe::capi;
 
 namespace fofe::capi {
 
-void check_id(const Model& model, fofe_id id) {
-  if (const size_t words = model.network().words(); id < 0 || size_t(id) >= words)
+void check_id(const Scorer& scorer, fofe_id id) {
+  if (const size_t words = scorer.vocabulary_size(); id < 0 || size_t(id) >= words)
     throw std::invalid_argument("the word id " + std::to_string(id) +
                                 " is out of range; the model's go from 0 to " +
                                 std::to_string(words - 1));
@@ -32,7 +32,7 @@ fofe_model* fofe_open(const char* path) {
   return guarded<fofe_model*>(nullptr, [&] {
     const std::string name = given(path, "the path");
     try {
-      return new fofe_model{std::make_shared<Model>(std::make_unique<File>(name)), {}, {}};
+      return new fofe_model{std::make_shared<ModelScorer>(std::make_unique<File>(name)), {}, {}};
     } catch (const std::invalid_argument& error) {
       throw std::invalid_argument("cannot open " + name + ": " + error.what());
     }
@@ -46,7 +46,7 @@ int fofe_splits_text(const fofe_model* model) {
 }
 
 int32_t fofe_vocabulary_size(const fofe_model* model) {
-  return guarded(-1, [&] { return int32_t(engine_of(model).network().words()); });
+  return guarded(-1, [&] { return int32_t(scorer_of(model).vocabulary_size()); });
 }
 
 fofe_id fofe_index(const fofe_model* model, const char* token) {
@@ -59,9 +59,9 @@ fofe_id fofe_index(const fofe_model* model, const char* token) {
 
 const char* fofe_token(const fofe_model* model, fofe_id id) {
   return guarded<const char*>(nullptr, [&] {
-    check_id(engine_of(model), id);
+    check_id(scorer_of(model), id);
     std::call_once(model->listed, [&] {
-      const std::vector<std::string_view> all = model->engine->vocabulary().spellings();
+      const std::vector<std::string_view> all = engine_of(model).vocabulary().spellings();
       model->tokens = std::vector<std::string>(all.begin(), all.end());
     });
     return model->tokens[id].c_str();
@@ -90,12 +90,12 @@ int fofe_score(const fofe_model* model, const char* sentence, unsigned flags, do
     const std::string_view line = given(sentence, "the sentence");
     double& result = *given(log10_prob, "the score");
     check_flags(flags, FOFE_NO_BOS | FOFE_NO_EOS | FOFE_READY | FOFE_SPELLING);
-    TallyOptions options;
+    RecordOptions options;
     options.bos = !(flags & FOFE_NO_BOS), options.eos = !(flags & FOFE_NO_EOS);
     options.ready = flags & FOFE_READY, options.spelling = flags & FOFE_SPELLING;
     options.unknowns = false;
-    Tally sum;
-    if (!tally(engine, &line, 1, options, sum)) refuse_text(engine);
+    Totals sum;
+    if (!score_record(engine, &line, 1, options, sum)) refuse_text(engine);
     result = sum.log10_prob - sum.spelling_cost;
     return 0;
   });

@@ -1,6 +1,6 @@
 // Stepping on states that the caller owns. All of a call's arguments are checked before any is
 // used.
-#include "door.h"
+#include "handles.h"
 
 using namespace fofe;
 using namespace fofe::capi;
@@ -10,16 +10,16 @@ namespace {
 constexpr size_t kAlignment = 8;  // the least that any malloc gives
 constexpr size_t kAtOnce = 240;   // steps
 
-size_t state_size(const Network& network) { return round_up(network.state_bytes(), kCacheLine); }
+size_t state_size(const Scorer& scorer) { return round_up(scorer.state_bytes(), kCacheLine); }
 
 void check_address(const void* state) {
   require(reinterpret_cast<uintptr_t>(given(state, "a state")) % kAlignment == 0,
           "a state is misaligned. Put it at a multiple of 8 bytes");
 }
 
-void check_state(const Network& network, const void* state) {
+void check_state(const Scorer& scorer, const void* state) {
   check_address(state);
-  require(network.is_own_state(static_cast<const uint8_t*>(state), network.state_bytes()),
+  require(scorer.is_own_state(static_cast<const uint8_t*>(state)),
           "a state comes from another model, or was never begun. Make it with fofe_begin");
 }
 
@@ -38,20 +38,20 @@ void check_apart(size_t count, const void* const* from, void* const* to) {
 }  // namespace
 
 size_t fofe_state_size(const fofe_model* model) {
-  return guarded<size_t>(0, [&] { return state_size(engine_of(model).network()); });
+  return guarded<size_t>(0, [&] { return state_size(scorer_of(model)); });
 }
 
 int fofe_begin(const fofe_model* model, void* state, size_t size, unsigned flags) {
   return guarded(-1, [&] {
-    const Network& network = engine_of(model).network();
+    const Scorer& scorer = scorer_of(model);
     check_address(state);
     check_flags(flags, FOFE_NO_BOS);
-    require(size >= state_size(network), "the state is smaller than fofe_state_size");
-    std::memset(state, 0, state_size(network));
+    require(size >= state_size(scorer), "the state is smaller than fofe_state_size");
+    std::memset(state, 0, state_size(scorer));
     if (flags & FOFE_NO_BOS)
-      network.write_empty_state(static_cast<uint8_t*>(state));
+      scorer.load_state({}, static_cast<uint8_t*>(state));
     else
-      std::memcpy(state, network.start_state(), network.state_bytes());
+      std::memcpy(state, scorer.start_state(), scorer.state_bytes());
     return 0;
   });
 }
@@ -63,11 +63,11 @@ int fofe_step(const fofe_model* model, const void* from, fofe_id id, void* to, f
 int fofe_step_many(const fofe_model* model, size_t count, const void* const* from,
                    const fofe_id* ids, void* const* to, float* log10_probs) {
   return guarded(-1, [&] {
-    const Network& network = engine_of(model).network();
+    const Scorer& scorer = scorer_of(model);
     for (size_t i = 0; i < count; ++i) {
-      check_state(network, given(from, "the states")[i]);
-      check_id(*model->engine, given(ids, "the ids")[i]);
-      if (to) check_state(network, to[i]);
+      check_state(scorer, given(from, "the states")[i]);
+      check_id(scorer, given(ids, "the ids")[i]);
+      if (to) check_state(scorer, to[i]);
     }
     if (to && count > 1) check_apart(count, from, to);
     for (size_t first = 0; first < count; first += kAtOnce) {
@@ -79,8 +79,8 @@ int fofe_step_many(const fofe_model* model, size_t count, const void* const* fro
         if (to) children[i] = static_cast<uint8_t*>(to[first + i]);
       }
       const WordId* words = reinterpret_cast<const WordId*>(ids + first);
-      if (log10_probs) network.score(parents, words, steps, log10_probs + first);
-      if (to) network.advance(parents, words, steps, children);
+      if (log10_probs) scorer.score(parents, words, steps, log10_probs + first);
+      if (to) scorer.advance(parents, words, steps, children);
     }
     return 0;
   });
@@ -88,10 +88,11 @@ int fofe_step_many(const fofe_model* model, size_t count, const void* const* fro
 
 int fofe_next_scores(const fofe_model* model, const void* state, float* log10_probs, size_t room) {
   return guarded(-1, [&] {
-    const Network& network = engine_of(model).network();
-    check_state(network, state);
-    require(room >= network.words(), "there is room for fewer scores than fofe_vocabulary_size");
-    network.distribution(static_cast<const uint8_t*>(state), given(log10_probs, "the scores"));
+    const Scorer& scorer = scorer_of(model);
+    check_state(scorer, state);
+    require(room >= scorer.vocabulary_size(),
+            "there is room for fewer scores than fofe_vocabulary_size");
+    scorer.distribution(static_cast<const uint8_t*>(state), given(log10_probs, "the scores"));
     return 0;
   });
 }

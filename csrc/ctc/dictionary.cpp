@@ -1,18 +1,8 @@
 #include "dictionary.h"
 
-namespace fofe::ctc {
+#include <algorithm>
 
-double read_word(const Model& model, std::string_view word, bool opens_sentence,
-                 std::vector<WordId>& ids) {
-  std::string tokens;
-  if (!model.word_tokens(word, opens_sentence, tokens)) tokens = "<unk>";
-  model.look_up(tokens, ids);
-  double spelling = 0;
-  Words words(tokens);
-  for (std::string_view token; !(token = words.next()).empty();)
-    if (model.vocabulary().find(token) == kUnknown) spelling += model.spelling().cost(token);
-  return spelling;
-}
+namespace fofe::ctc {
 
 Trie::Trie(std::vector<Entry> entries) : entries_(std::move(entries)) {
   std::stable_sort(entries_.begin(), entries_.end(),
@@ -41,7 +31,7 @@ Trie::Trie(std::vector<Entry> entries) : entries_(std::move(entries)) {
   }
 }
 
-Dictionary::Dictionary(const Model* model, std::vector<Label> labels, uint32_t blank,
+Dictionary::Dictionary(const Scorer* model, std::vector<Label> labels, uint32_t blank,
                        std::vector<Entry> entries, std::vector<std::string> texts)
     : model(model),
       labels(std::move(labels)),
@@ -50,14 +40,14 @@ Dictionary::Dictionary(const Model* model, std::vector<Label> labels, uint32_t b
       texts(std::move(texts)) {
   require(blank < this->labels.size(), "the blank is not among the labels");
   check(trie, 0);
-  if (model && model->tokenizer().has_space_before("a")) space = model->vocabulary().find("▁");
+  if (model) unknown_unigram = model->unigram(kUnknown);
 }
 
 void Dictionary::check(const Trie& words, size_t more_texts) const {
   for (const Entry& entry : words.entries()) {
     require(!closed() || entry.word < texts.size() + more_texts, "a word has no text");
     for (WordId token : entry.tokens)
-      require(model && token < model->network().words(), "a word id is out of range");
+      require(model && token < model->vocabulary_size(), "a word id is out of range");
   }
 }
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "../engine/model.h"
+#include "../scoring/scorer.h"
 
 namespace fofe::ctc {
 
@@ -36,12 +36,9 @@ struct Entry {
   double spelling;  // the cost of its unknown tokens
   uint32_t word;    // with a lexicon, its place among the texts
   uint32_t hot;     // its number among the hotwords, from 1
+  // As the model reads it, if it may have other tokens at a sentence's start; otherwise empty.
+  std::string model_text = {};
 };
-
-// Appends the ids that a word adds to a sentence, and returns the cost of spelling the unknown
-// ones.
-double read_word(const Model& model, std::string_view word, bool opens_sentence,
-                 std::vector<WordId>& ids);
 
 class Trie {
  public:
@@ -81,18 +78,18 @@ class Trie {
 
 struct Dictionary {
   // Throws if the parts do not fit each other.
-  Dictionary(const Model* model, std::vector<Label> labels, uint32_t blank,
+  Dictionary(const Scorer* model, std::vector<Label> labels, uint32_t blank,
              std::vector<Entry> entries, std::vector<std::string> texts);
 
   bool closed() const { return !texts.empty(); }
   void check(const Trie& words, size_t more_texts) const;
 
-  const Model* model;  // may be null
+  const Scorer* model;  // may be null
   std::vector<Label> labels;
   uint32_t blank;
   Trie trie;
   std::vector<std::string> texts;  // of a lexicon's words
-  WordId space = kStart;           // the token that parts the words of a character model
+  double unknown_unigram = 0;      // the log10 score of <unk> with no context
 };
 
 // The hotwords, and an automaton over their numbers that follows phrases. It starts at state 0.

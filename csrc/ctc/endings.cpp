@@ -22,28 +22,33 @@ void Search::add_endings(const Beam& beam) {
 }
 
 void Search::add_ending(const Beam& beam, const Entry* entry) {
-  const Model* model = dictionary_.model;
+  const Scorer* model = dictionary_.model;
   Ending ending = {beam.past, 0, nullptr, nullptr, 0};
   Past& past = ending.past;
+  const auto take = [&](const std::vector<WordId>& ids) {
+    ending.token = ids.data(), ending.end = ending.token + ids.size();
+  };
+  const auto split = [&](std::string_view word) -> const Tokens& {
+    Tokens& tokens = split_words_.emplace_back();
+    model->word_tokens(word, past.history->at_sentence_start, tokens);
+    take(tokens.ids);
+    return tokens;
+  };
   double guess = 0, spelling = 0;
   if (entry) {
-    ending.token = entry->tokens.data(), ending.end = ending.token + entry->tokens.size();
+    take(entry->tokens);
+    if (!entry->model_text.empty() && model && past.history->at_sentence_start)
+      split(entry->model_text);
     guess = entry->guess + (spelling = entry->spelling);
-  } else if (spells_ && beam.spelled > 0) {
+  } else if (spelling_ && beam.spelled > 0) {
     SpellingModel::Context context = beam.context;
-    spelling = beam.spelled + model->spelling().cost(context, {&SpellingModel::kEdge, 1});
+    spelling = beam.spelled + spelling_->cost(context, {&SpellingModel::kEdge, 1});
     ending.token = &kUnknown, ending.end = ending.token + 1;
-    guess = model->network().unigram()[kUnknown] / kLn10;
-  } else if (model && !spells_) {
-    std::vector<WordId>& ids = split_words_.emplace_back();
-    const bool opens_sentence = past.history == histories_->start();
-    spelling = read_word(*model, trail_.model_text(beam.step), opens_sentence, ids);
-    ending.token = ids.data(), ending.end = ending.token + ids.size();
+    guess = dictionary_.unknown_unigram;
+  } else if (model && !spelling_) {
+    for (double cost : split(trail_.model_text(beam.step)).spelling_costs) spelling += cost;
     guess = -beam.spelled;
   }
-  if (ending.token != ending.end && *ending.token == dictionary_.space &&
-      past.history == histories_->start())
-    ++ending.token;
   const double unknown = spelling > 0 ? double(std::count(ending.token, ending.end, kUnknown)) : 0;
   ending.guess = weight_ * guess;
   past.score += ending.guess - weight_ * (settings_.spelling_weight * spelling +

@@ -5,14 +5,19 @@ namespace {
 constexpr size_t kLeastLimit = 256;
 }  // namespace
 
-Histories::Histories(const Network& network) : network_(network), limit_(kLeastLimit) {
+Histories::Histories(const Scorer& scorer, std::optional<std::string_view> context)
+    : scorer_(scorer), limit_(kLeastLimit) {
   start_ = &all_[0];
   start_->state = new_state();
-  std::memcpy(start_->state, network.start_state(), network.state_bytes());
+  if (context)
+    scorer.load_state(*context, start_->state);
+  else
+    std::memcpy(start_->state, scorer.start_state(), scorer.state_bytes());
+  start_->at_sentence_start = !context || scorer.at_sentence_start(start_->state);
 }
 
 uint8_t* Histories::new_state() {
-  if (free_states_.empty()) return states_.emplace_back(network_.state_bytes()).data();
+  if (free_states_.empty()) return states_.emplace_back(scorer_.state_bytes()).data();
   uint8_t* state = free_states_.back();
   free_states_.pop_back();
   return state;
@@ -30,6 +35,7 @@ void Histories::follow(std::vector<Request>& requests) {
           all_.try_emplace(hash, History{hash, parent->hash, parent, *request.token});
       *request.history = &place->second;
       if (!is_new) continue;
+      place->second.at_sentence_start = *request.token == kEnd;
       unscored_.push_back(&place->second);
       if (!parent->state && !std::exchange(parent->wanted, true)) unfed_.push_back(parent);
     }
@@ -40,7 +46,7 @@ void Histories::follow(std::vector<Request>& requests) {
       to_.push_back(history->state = new_state());
       tokens_.push_back(history->token);
     }
-    if (!unfed_.empty()) network_.advance(from_.data(), tokens_.data(), tokens_.size(), to_.data());
+    if (!unfed_.empty()) scorer_.advance(from_.data(), tokens_.data(), tokens_.size(), to_.data());
 
     // Words of one class then follow each other, and find its weights in the cache.
     std::sort(unscored_.begin(), unscored_.end(),
@@ -49,7 +55,7 @@ void Histories::follow(std::vector<Request>& requests) {
     for (History* history : unscored_)
       from_.push_back(history->parent->state), tokens_.push_back(history->token);
     scores_.resize(tokens_.size());
-    network_.score(from_.data(), tokens_.data(), tokens_.size(), scores_.data());
+    scorer_.score(from_.data(), tokens_.data(), tokens_.size(), scores_.data());
     for (size_t i = 0; i < scores_.size(); ++i) unscored_[i]->log10_prob = scores_[i];
 
     for (Request& request : requests)
@@ -59,7 +65,7 @@ void Histories::follow(std::vector<Request>& requests) {
 }
 
 void Histories::forget_the_rest() {
-  keep(start_);  // its address stands for the start of the sentence
+  keep(start_);
   std::vector<History*> more;
   for (auto& [hash, history] : all_) {
     const auto parent = all_.find(history.parent_hash);

@@ -1,10 +1,12 @@
-// The sequences of tokens that a search has met, each scored once and run through the network at
+// The sequences of tokens that a search has met, each scored once and advanced past at
 // most once: when something is first scored after it. A frame's work is done in batches.
 #pragma once
 
+#include <algorithm>
+#include <optional>
 #include <unordered_map>
 
-#include "../engine/model.h"
+#include "../scoring/scorer.h"
 
 namespace fofe::ctc {
 
@@ -19,7 +21,7 @@ struct History {
   WordId token = 0;
   float log10_prob = 0;  // of the last token
   uint8_t* state = nullptr;
-  bool in_use = false, wanted = false;
+  bool at_sentence_start = false, in_use = false, wanted = false;
 };
 
 class Histories {
@@ -31,7 +33,8 @@ class Histories {
     double log10_prob;
   };
 
-  explicit Histories(const Network& network);
+  // `context` is the state that the utterance follows, as Python holds it; by default, <s>.
+  Histories(const Scorer& scorer, std::optional<std::string_view> context);
 
   History* start() const { return start_; }
   void follow(std::vector<Request>& requests);
@@ -45,7 +48,7 @@ class Histories {
  private:
   uint8_t* new_state();
 
-  const Network& network_;
+  const Scorer& scorer_;
   std::unordered_map<uint64_t, History> all_;
   History* start_;
   size_t limit_ = 0;

@@ -6,35 +6,37 @@ namespace {
 constexpr double kNever = -INFINITY;
 constexpr double kSymbolGuess = 0.6;  // log10 cost, under a subword or character model
 constexpr size_t kLeastLabels = 8;
+constexpr size_t kWorkBetweenChecks = 10000;  // beams times labels
 
 }  // namespace
 
-Search::Search(const Dictionary& dictionary, const Hotwords& hotwords, const Settings& settings)
+Search::Search(const Dictionary& dictionary, const Hotwords& hotwords, const Settings& settings,
+               std::optional<std::string_view> context)
     : dictionary_(dictionary),
       hotwords_(hotwords),
       settings_(settings),
       weight_(dictionary.model ? settings.lm_weight * kLn10 : 0),
-      spells_(dictionary.model && dictionary.model->tokenizer().whole_words()),
+      spelling_(dictionary.model && !dictionary.closed() ? dictionary.model->word_spelling()
+                                                         : nullptr),
       trail_(dictionary, hotwords),
       log_probs_(dictionary.labels.size(), kNever) {
-  require(settings.beam_width && settings.beam_threshold >= 0 && settings.label_threshold >= 0 &&
-              std::isfinite(weight_ + settings.word_bonus + settings.spelling_weight +
-                            settings.unknown_penalty + settings.hotword_weight),
-          "a setting of the search is out of range");
   Past past;
-  if (dictionary.model) past.history = histories_.emplace(dictionary.model->network()).start();
+  if (dictionary.model) past.history = histories_.emplace(*dictionary.model, context).start();
   beams_.push_back(between_words(past, kNone));
 }
 
-void Search::feed(const Emissions& emissions) {
+void Search::feed(const Emissions& emissions, const CancelCheck& check_cancelled) {
   require(emissions.labels == log_probs_.size(), "the emissions do not fit the labels");
-  const Kernels& kernels =
-      dictionary_.model ? dictionary_.model->network().kernels() : **usable_kernels();
+  const Kernels& kernels = dictionary_.model ? dictionary_.model->kernels() : **usable_kernels();
   const Frames frames(emissions, dictionary_.blank, settings_.label_threshold,
                       std::max(settings_.beam_width, kLeastLabels), kernels);
   const LikelyLabel* labels = frames.labels.data();
-  for (size_t at = 0; at < emissions.frames; ++at, ++frame_)
+  size_t work = 0;
+  for (size_t at = 0; at < emissions.frames; ++at, ++frame_) {
+    work += beams_.size() * (1 + frames.starts[at + 1] - frames.starts[at]);
+    if (work > kWorkBetweenChecks && check_cancelled) check_cancelled(), work = 0;
     take_frame(frames.blanks[at], labels + frames.starts[at], labels + frames.starts[at + 1]);
+  }
 }
 
 void Search::take_frame(double blank, const LikelyLabel* first, const LikelyLabel* end) {
@@ -136,9 +138,9 @@ void Search::extend(const Beam& beam, const LikelyLabel* first, const LikelyLabe
 }
 
 double Search::unknown_guess(double spelled) const {
-  if (!spells_) return -spelled;
-  return dictionary_.model->network().unigram()[kUnknown] / kLn10 -
-         settings_.spelling_weight * spelled - settings_.unknown_penalty;
+  if (!spelling_) return -spelled;
+  return dictionary_.unknown_unigram - settings_.spelling_weight * spelled -
+         settings_.unknown_penalty;
 }
 
 // `step` is the new one, so far as it is known. Most extensions fall short, so a beam is made last.
@@ -162,8 +164,8 @@ void Search::add_label(const Beam& from, const Step& step, const LikelyLabel& la
   if (!dictionary_.closed()) {
     // Spelling takes time, and can only lower the score.
     if (falls_short(std::max(listed, weight_ * unknown_guess(spelled)))) return;
-    spelled += spells_ ? dictionary_.model->spelling().cost(context, about.model_text)
-                       : kSymbolGuess * about.symbols.size();
+    spelled += spelling_ ? spelling_->cost(context, about.model_text)
+                         : kSymbolGuess * about.symbols.size();
     ahead = std::max(listed, weight_ * unknown_guess(spelled));
   }
   if (falls_short(ahead)) return;

@@ -1,28 +1,21 @@
-// CTC prefix beam search. The twin is fofe/ctc/search.py, which defines it and explains it.
+// CTC prefix beam search. Its reference implementation, fofe/ctc/search.py, explains it.
 #pragma once
 
 #include <cmath>
 #include <deque>
 #include <optional>
 
+#include "../scoring/cancellation.h"
 #include "frames.h"
 #include "histories.h"
 #include "index.h"
+#include "settings.h"
 
 namespace fofe::ctc {
-
-constexpr double kLn10 = 2.302585092994046;
 
 inline double log_add(double a, double b) {
   return a > b ? a + std::log1p(std::exp(b - a)) : b + std::log1p(std::exp(a - b));
 }
-
-struct Settings {
-  double lm_weight, word_bonus, spelling_weight, unknown_penalty, hotword_weight;
-  size_t beam_width;
-  double beam_threshold, label_threshold;
-  size_t recent_words;  // beams that agree on so many last words are merged; 0: never
-};
 
 struct Result {
   Transcript transcript;
@@ -32,10 +25,12 @@ struct Result {
 // One utterance. The dictionary and the hotwords must outlive it; threads may share them.
 class Search {
  public:
-  Search(const Dictionary& dictionary, const Hotwords& hotwords, const Settings& settings);
+  // `context` is the model's state before the utterance; see Scorer::load_state. By default, <s>.
+  Search(const Dictionary& dictionary, const Hotwords& hotwords, const Settings& settings,
+         std::optional<std::string_view> context = {});
 
   // Throws before it changes anything, if the emissions are unusable.
-  void feed(const Emissions& emissions);
+  void feed(const Emissions& emissions, const CancelCheck& check_cancelled = {});
   std::string text_so_far();
   // The best, if the utterance ended here, with each text once. More may be fed afterwards.
   std::vector<Result> results(size_t most);
@@ -89,8 +84,8 @@ class Search {
   const Dictionary& dictionary_;
   const Hotwords& hotwords_;
   const Settings settings_;
-  const double weight_;  // of a log10 probability
-  const bool spells_;    // whether unknown words are charged by the spelling model
+  const double weight_;                  // of a log10 probability
+  const SpellingModel* const spelling_;  // if unknown words are charged letter by letter
   Trail trail_;
   std::optional<Histories> histories_;
   std::vector<Beam> beams_;  // the best first, as of the last frame with a label
@@ -101,7 +96,7 @@ class Search {
   std::vector<double> log_probs_;  // by label; -infinity unless it is likely
   std::vector<Beam> candidates_;
   std::vector<Ending> endings_;
-  std::deque<std::vector<WordId>> split_words_;
+  std::deque<Tokens> split_words_;
   Index index_;
   std::vector<std::pair<double, uint32_t>> ranks_;
   std::vector<Beam*> chosen_;

@@ -87,9 +87,4 @@ bool Model::word_tokens(std::string_view word, bool opens_sentence, std::string&
   return true;
 }
 
-bool Model::opens_sentence(const uint8_t* state) const {
-  return !header(state).words ||
-         !std::memcmp(state, network_.start_state(), network_.state_bytes());
-}
-
 }  // namespace fofe

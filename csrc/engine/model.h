@@ -48,9 +48,6 @@ class Model {
   // Tokenizer::split.
   bool word_tokens(std::string_view word, bool opens_sentence, std::string& tokens) const;
 
-  // Whether nothing but <s> has come.
-  bool opens_sentence(const uint8_t* state) const;
-
  private:
   std::unique_ptr<File> file_;
   Container container_;

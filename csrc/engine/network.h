@@ -28,6 +28,13 @@ class Network {
   const uint8_t* start_state() const { return start_.data(); }
   void write_empty_state(uint8_t* state) const;
   bool is_own_state(const uint8_t* state, size_t bytes) const;
+  // Whether no token has come since <s> or </s>, or none at all. A state that remembers no tokens
+  // is a sentence model's, to which </s> leaves nothing of the past.
+  bool at_sentence_start(const uint8_t* state) const {
+    if (!header(state).words) return true;
+    return layout_.remembered ? *layout_.latest_of(state) == kEnd
+                              : !std::memcmp(state, start_state(), state_bytes());
+  }
   // Rewrites a state that the first release saved for this model; false if it is no such thing.
   bool migrate_state(uint8_t* state, size_t bytes) const;
 

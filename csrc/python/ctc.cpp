@@ -1,13 +1,15 @@
 // The CTC search. fofe/ctc/backends.py states the contract.
 #include <nanobind/stl/map.h>
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
 #include "../ctc/search.h"
-#include "../engine/threads.h"
 #include "engine.h"
+#include "interrupts.h"
 
 namespace fofe::python {
 namespace {
@@ -27,15 +29,22 @@ std::vector<Entry> entries_of(const nb::list& rows) {
   for (nb::handle row : rows)
     entries.push_back({symbols_of(row[0]), nb::cast<std::vector<WordId>>(row[1]),
                        nb::cast<double>(row[2]), nb::cast<double>(row[3]),
-                       nb::cast<uint32_t>(row[4]), nb::cast<uint32_t>(row[5])});
+                       nb::cast<uint32_t>(row[4]), nb::cast<uint32_t>(row[5]),
+                       nb::cast<std::string>(row[6])});
   return entries;
 }
 
+// From a named tuple, by its fields' names.
 Settings settings_of(nb::handle given) {
-  const auto number = [&](size_t index) { return nb::cast<double>(given[index]); };
-  return {number(0), number(1), number(2),
-          number(3), number(4), nb::cast<size_t>(given[5]),
-          number(6), number(7), nb::cast<size_t>(given[8])};
+  Settings settings;
+  for (nb::handle name : given.attr("_fields"))
+    settings.set(nb::cast<std::string_view>(name), nb::cast<double>(given.attr(name)));
+  return settings;
+}
+
+std::optional<std::string_view> state_of(const std::optional<nb::bytes>& context) {
+  if (!context) return {};
+  return std::string_view(context->c_str(), context->size());
 }
 
 Emissions emissions_of(const Rows& rows) {
@@ -52,14 +61,13 @@ struct Plan {
   Hotwords hotwords;
 };
 
-void make_dictionary(Dictionary* self, const Engine* engine, const nb::list& rows, uint32_t blank,
+void make_dictionary(Dictionary* self, const Scorer* scorer, const nb::list& rows, uint32_t blank,
                      const nb::list& entries, std::vector<std::string> texts) {
   std::vector<Label> labels;
   for (nb::handle row : rows)
     labels.push_back({nb::cast<unsigned>(row[0]), symbols_of(row[1]), nb::cast<std::string>(row[2]),
                       nb::cast<std::string>(row[3])});
-  new (self) Dictionary(engine ? &engine->model : nullptr, std::move(labels), blank,
-                        entries_of(entries), std::move(texts));
+  new (self) Dictionary(scorer, std::move(labels), blank, entries_of(entries), std::move(texts));
 }
 
 void make_plan(Plan* self, const Dictionary& dictionary, const nb::list& entries,
@@ -94,7 +102,9 @@ nb::list as_list(const std::vector<Result>& results) {
 
 // Longest first, so that the threads finish together.
 std::vector<std::string> decode_all(const Plan& plan, const std::vector<Rows>& batch,
-                                    nb::handle given, size_t threads) {
+                                    nb::handle given, size_t threads,
+                                    const std::optional<nb::bytes>& context) {
+  const std::optional<std::string_view> state = state_of(context);
   const Settings settings = settings_of(given);
   std::vector<Emissions> all;
   std::vector<size_t> order;
@@ -102,17 +112,18 @@ std::vector<std::string> decode_all(const Plan& plan, const std::vector<Rows>& b
   std::stable_sort(order.begin(), order.end(),
                    [&](size_t a, size_t b) { return all[a].frames > all[b].frames; });
   std::vector<std::string> texts(all.size());
-  nb::gil_scoped_release released;
-  for_each_index(all.size(), threads, 1, [&](size_t rank) {
-    Search search(plan.dictionary, plan.hotwords, settings);
-    try {
-      search.feed(all[order[rank]]);
-    } catch (const std::invalid_argument& error) {
-      if (all.size() == 1) throw;
-      throw std::invalid_argument("in item " + std::to_string(order[rank]) + ", " + error.what());
-    }
-    texts[order[rank]] = search.results(1)[0].transcript.text;
-  });
+  for_each_interruptibly(all.size(), threads, 1,
+                         [&](size_t rank, const CancelCheck& check_cancelled) {
+                           Search search(plan.dictionary, plan.hotwords, settings, state);
+                           try {
+                             search.feed(all[order[rank]], check_cancelled);
+                           } catch (const std::invalid_argument& error) {
+                             if (all.size() == 1) throw;
+                             throw std::invalid_argument("in item " + std::to_string(order[rank]) +
+                                                         ", " + error.what());
+                           }
+                           texts[order[rank]] = search.results(1)[0].transcript.text;
+                         });
   return texts;
 }
 
@@ -126,19 +137,20 @@ void bind_ctc(nb::module_& module) {
            nb::keep_alive<1, 2>());
   nb::class_<Plan>(module, "Plan")
       .def("__init__", make_plan, nb::keep_alive<1, 2>())
-      .def("decode_all", decode_all)
+      .def("decode_all", decode_all, arg(), arg(), arg(), arg().none())
       .def(
           "search",
-          [](const Plan& plan, nb::handle settings) {
-            return new Search(plan.dictionary, plan.hotwords, settings_of(settings));
+          [](const Plan& plan, nb::handle settings, const std::optional<nb::bytes>& context) {
+            return new Search(plan.dictionary, plan.hotwords, settings_of(settings),
+                              state_of(context));
           },
-          nb::keep_alive<0, 1>());
+          arg(), arg().none(), nb::keep_alive<0, 1>());
   nb::class_<Search>(module, "Search")
       .def("feed",
            [](Search& self, const Rows& rows) {
              const Emissions emissions = emissions_of(rows);
              nb::gil_scoped_release released;
-             self.feed(emissions);
+             self.feed(emissions, signal_check());
            })
       .def("text_so_far", &Search::text_so_far)
       .def("results", [](Search& self, size_t most) {

@@ -9,8 +9,8 @@
 #include <cmath>
 #include <unordered_map>
 
-#include "../engine/tally.h"
-#include "../engine/threads.h"
+#include "../scoring/batch.h"
+#include "interrupts.h"
 
 namespace fofe::python {
 namespace {
@@ -21,16 +21,16 @@ ModelOptions asking_python(const Engine* engine, ModelOptions options) {
   constexpr size_t kMostRemembered = 1 << 16;
   static std::atomic<size_t> engines{0};
   options.split_word = [engine, name = std::to_string(++engines)](
-                           std::string_view word, bool opens_sentence, std::string& tokens) {
+                           std::string_view word, bool at_sentence_start, std::string& tokens) {
     thread_local std::unordered_map<std::string, std::string> remembered;
-    std::string key = (name + (opens_sentence ? '^' : ' ')).append(word);
+    std::string key = (name + (at_sentence_start ? '^' : ' ')).append(word);
     if (const auto found = remembered.find(key); found != remembered.end()) {
       tokens = found->second;
       return true;
     }
     nb::gil_scoped_acquire held;
     if (!engine->spaced_word.is_valid()) return false;
-    tokens = nb::cast<std::string>(engine->spaced_word(word, opens_sentence));
+    tokens = nb::cast<std::string>(engine->spaced_word(word, at_sentence_start));
     if (remembered.size() >= kMostRemembered) remembered.clear();
     remembered.emplace(std::move(key), tokens);
     return true;
@@ -41,19 +41,17 @@ ModelOptions asking_python(const Engine* engine, ModelOptions options) {
 }  // namespace
 
 Engine::Engine(std::unique_ptr<File> file, ModelOptions options)
-    : model(std::move(file), asking_python(this, std::move(options))) {}
+    : scorer(std::move(file), asking_python(this, std::move(options))) {}
 
 Context Engine::adopt(const void* bytes, size_t size) const {
-  const Network& network = model.network();
-  const Context made = size ? Context(bytes, size) : Context(network.state_bytes());
-  if (!size) network.write_empty_state(made.data());
-  require(
-      network.is_own_state(made.data(), made.size()) || network.migrate_state(made.data(), size),
-      "this state comes from another model; start from BeginSentenceWrite");
+  const Context made(scorer.state_bytes());
+  scorer.load_state({static_cast<const char*>(bytes), size}, made.data());
   return made;
 }
 
 namespace {
+
+constexpr size_t kTokensBetweenChecks = 4800;
 
 nb::bytes to_bytes(std::string_view bytes) { return nb::bytes(bytes.data(), bytes.size()); }
 
@@ -91,7 +89,12 @@ nb::tuple run(const Engine& self, const nb::bytes& context, Array<WordId> given)
   const Context next = self.adopt(context);
   {
     nb::gil_scoped_release released;
-    network.run(next.data(), ids.data(), ids.size(), true, log10_probs.data());
+    const CancelCheck check_cancelled = signal_check();
+    for (size_t at = 0; at < ids.size(); at += kTokensBetweenChecks) {
+      if (at) check_cancelled();
+      network.run(next.data(), &ids[at], std::min(kTokensBetweenChecks, ids.size() - at), true,
+                  &log10_probs[at]);
+    }
   }
   return nb::make_tuple(to_numpy(std::move(log10_probs)), ids.empty() ? context : as_bytes(next));
 }
@@ -117,7 +120,7 @@ auto distribution(const Engine& self, const nb::bytes& context) {
 }
 
 // A tuple, since another thread could take the strings out of a list while the GIL is released.
-auto tally_records(const Engine& self, const nb::tuple& lines,
+auto score_records(const Engine& self, const nb::tuple& lines,
                    std::optional<std::vector<size_t>> sizes, bool bos, bool eos, bool ready,
                    bool spelling, size_t threads) {
   std::vector<std::string_view> texts(lines.size());
@@ -129,22 +132,21 @@ auto tally_records(const Engine& self, const nb::tuple& lines,
     require(size <= texts.size() - firsts[i], "the records have more lines than there are");
     firsts[i + 1] = firsts[i] + size;
   }
-  auto sums = std::make_unique<Tally[]>(records);
-  {
-    nb::gil_scoped_release released;
-    for_each_index(records, std::min(threads, 1 + texts.size() / 4), 16, [&](size_t i) {
-      const std::string_view *first = texts.data() + firsts[i], *end = texts.data() + firsts[i + 1];
-      Tally sum;
-      const bool readable =
-          std::all_of(first, end, [](std::string_view text) { return text.data(); });
-      if (!readable || !tally(self.model, first, end - first, {bos, eos, ready, spelling}, sum))
-        sum.tokens = NAN;
-      sums[i] = sum;
-    });
-  }
-  Tally* table = sums.release();
-  nb::capsule owner(table, [](void* kept) noexcept { delete[] static_cast<Tally*>(kept); });
-  return nb::ndarray<nb::numpy, double>(table, {records, sizeof(Tally) / sizeof(double)}, owner);
+  auto sums = std::make_unique<Totals[]>(records);
+  threads = std::min(threads, 1 + texts.size() / 4);
+  for_each_interruptibly(records, threads, 16, [&](size_t i, const CancelCheck& check_cancelled) {
+    const std::string_view *first = texts.data() + firsts[i], *end = texts.data() + firsts[i + 1];
+    Totals sum;
+    const bool readable =
+        std::all_of(first, end, [](std::string_view text) { return text.data(); });
+    if (!readable || !score_record(self.model, first, end - first, {bos, eos, ready, spelling}, sum,
+                                   check_cancelled))
+      sum.tokens = NAN;
+    sums[i] = sum;
+  });
+  Totals* table = sums.release();
+  nb::capsule owner(table, [](void* kept) noexcept { delete[] static_cast<Totals*>(kept); });
+  return nb::ndarray<nb::numpy, double>(table, {records, sizeof(Totals) / sizeof(double)}, owner);
 }
 
 }  // namespace
@@ -163,6 +165,13 @@ void bind_engine(nb::module_& module) {
              return nb::bytes(self.model.network().start_state(),
                               self.model.network().state_bytes());
            })
+      .def(
+          "scorer", [](const Engine& self) -> const Scorer& { return self.scorer; },
+          nb::rv_policy::reference_internal)
+      .def("at_sentence_start",
+           [](const Engine& self, const nb::bytes& state) {
+             return self.scorer.at_sentence_start(self.adopt(state).data());
+           })
       .def("spelling_cost", [](const Engine& self, std::string_view token,
                                bool whole) { return self.model.spelling().cost(token, whole); })
       .def("split_words_with",
@@ -172,7 +181,7 @@ void bind_engine(nb::module_& module) {
       .def("run", run)
       .def("step", step, arg(), arg().none())
       .def("distribution", distribution)
-      .def("tally", tally_records, arg(), arg().none(), arg(), arg(), arg(), arg(), arg());
+      .def("score_records", score_records, arg(), arg().none(), arg(), arg(), arg(), arg(), arg());
 }
 
 }  // namespace fofe::python

@@ -1,10 +1,10 @@
-// The engine as Python holds it, and what the parts of this door share.
+// The engine as Python holds it, and what the parts of the binding share.
 #pragma once
 
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
-#include "../engine/model.h"
+#include "../scoring/model_scorer.h"
 #include "context.h"
 
 namespace fofe::python {
@@ -22,7 +22,8 @@ struct Engine {
   Context adopt(const void* bytes, size_t size) const;
   Context adopt(const nb::bytes& bytes) const { return adopt(bytes.data(), bytes.size()); }
 
-  const Model model;
+  const ModelScorer scorer;
+  const Model& model = scorer.model();
   // Python's `Tokenizer.spaced_word`, for a tokeniser that only its own library can run.
   nb::object spaced_word;
   // The last step taken, so that copies of one lazy state share it. The GIL guards these.
@@ -59,6 +60,7 @@ const Kernels& kernels_named(std::string_view name);
 
 void bind_engine(nb::module_& module);
 void bind_corpus(nb::module_& module);
+void bind_scorers(nb::module_& module);
 void bind_ctc(nb::module_& module);
 void bind_states(nb::module_& module);
 void bind_token_calls(nb::module_& module);

@@ -23,9 +23,8 @@ double repeat_product(std::string_view name, size_t outputs, size_t depth, size_
   const Kernels& kernels = kernels_named(name);
   const std::vector<int8_t> ones(depth, 1);
   Tables tables;
-  Matrix matrix(tables, kernels, padded(outputs), depth, Range::kSigned, [&](size_t) {
-    return Matrix::Row{ones.data(), 1, 0};
-  });
+  Matrix matrix(tables, kernels, padded(outputs), depth, Range::kSigned,
+                [&](size_t) { return Matrix::Row{ones.data(), 1, 0}; });
   tables.open("a product of ones " + std::string(name) + std::to_string(depth), true,
               [&] { matrix.fill(); });
   const Buffer<uint8_t> inputs(rows * (matrix.depth() + kRowTrailer));
@@ -50,6 +49,7 @@ NB_MODULE(_native, module) {
   module.def("spin",
              [](std::string_view name, size_t rounds) { return kernels_named(name).spin(rounds); });
   module.def("repeat_product", repeat_product);
+  bind_scorers(module);
   bind_engine(module);
   bind_states(module);
   bind_token_calls(module);

@@ -57,10 +57,10 @@ Py_hash_t hash(PyObject* self) {
 
 PyObject* copy(PyObject* self, PyObject*) {
   return guarded([&] {
-    nb::object twin = State::make();
-    state(twin.ptr()).set(state(self).context, state(self).engine, state(self).word);
-    state(twin.ptr()).given = Py_XNewRef(state(self).given);
-    return twin;
+    nb::object made = State::make();
+    state(made.ptr()).set(state(self).context, state(self).engine, state(self).word);
+    state(made.ptr()).given = Py_XNewRef(state(self).given);
+    return made;
   });
 }
 

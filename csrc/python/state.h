@@ -1,4 +1,4 @@
-// KenLM's `State`, made lazy. The twin is fofe/engine/state.py.
+// KenLM's `State`, made lazy. The reference implementation is fofe/engine/state.py.
 //
 // Scoring a word needs only the parent's output vector, and a search drops most of what it scores.
 // So a new state is its parent's context and a word, and runs the network when it is first used. It

@@ -1,6 +1,6 @@
-// Whole distributions and single tokens for a batch of states. The twins are in
-// fofe/scoring/token_calls.py.
-#include "../engine/threads.h"
+// Whole distributions and single tokens for a batch of states. The reference implementations are
+// in fofe/scoring/token_calls.py.
+#include "interrupts.h"
 #include "state.h"
 
 namespace fofe::python {
@@ -40,17 +40,14 @@ auto distributions(nb::handle_t<Engine> engine, const nb::tuple& states, Array<W
   const std::vector<Context> contexts = own_contexts(engine, states);
   const size_t rows = contexts.size();
   std::unique_ptr<float[]> scores(new float[rows * columns.size() + 1]);
-  {
-    nb::gil_scoped_release released;
-    threads = std::min(threads, 1 + rows * network.words() / kScoresPerThread);
-    for_each_index(rows, threads, 4, [&](size_t row) {
-      thread_local std::vector<float> all;
-      all.resize(network.words());
-      network.distribution(contexts[row].data(), all.data());
-      std::transform(columns.begin(), columns.end(), scores.get() + row * columns.size(),
-                     [by_id = all.data()](WordId id) { return by_id[id]; });
-    });
-  }
+  threads = std::min(threads, 1 + rows * network.words() / kScoresPerThread);
+  for_each_interruptibly(rows, threads, 4, [&](size_t row, const CancelCheck&) {
+    thread_local std::vector<float> all;
+    all.resize(network.words());
+    network.distribution(contexts[row].data(), all.data());
+    std::transform(columns.begin(), columns.end(), scores.get() + row * columns.size(),
+                   [by_id = all.data()](WordId id) { return by_id[id]; });
+  });
   float* table = scores.release();
   nb::capsule owner(table, [](void* kept) noexcept { delete[] static_cast<float*>(kept); });
   return nb::ndarray<nb::numpy, float>(table, {rows, columns.size()}, owner);

@@ -1,7 +1,8 @@
 // KenLM's calls for a word or a line, and batched stepping. CPython calls these directly, since a
-// binding library's dispatch would cost as much as scoring a word. The twin is `WordCalls` in
-// fofe/scoring/word_calls.py, and it gets every call that is unusual or wrong.
-#include "../engine/tally.h"
+// binding library's dispatch would cost as much as scoring a word. The reference implementation is
+// `WordCalls` in fofe/scoring/word_calls.py, which gets every call that is unusual or wrong.
+#include "../scoring/batch.h"
+#include "interrupts.h"
 #include "state.h"
 
 namespace fofe::python {
@@ -9,7 +10,7 @@ namespace {
 
 struct WordCalls {
   PyObject ob_base;
-  PyObject *engine, *twin, *full_score_type, *order;
+  PyObject *engine, *reference, *full_score_type, *order;
   Engine* opened;
   Context start;
 };
@@ -17,17 +18,18 @@ struct WordCalls {
 WordCalls& calls(PyObject* self) { return *reinterpret_cast<WordCalls*>(self); }
 Engine& engine_of(PyObject* self) { return *calls(self).opened; }
 
-nb::object by_twin(PyObject* self, const char* name, PyObject* const* arguments, Py_ssize_t count,
-                   PyObject* keywords) {
-  return checked(
-      PyObject_Vectorcall(nb::getattr(calls(self).twin, name).ptr(), arguments, count, keywords));
+nb::object by_reference(PyObject* self, const char* name, PyObject* const* arguments,
+                        Py_ssize_t count, PyObject* keywords) {
+  return checked(PyObject_Vectorcall(nb::getattr(calls(self).reference, name).ptr(), arguments,
+                                     count, keywords));
 }
 
 // The ids of a word that is not its own token as it stands. False if the tokeniser declines it.
 bool word_ids(const Model& model, const uint8_t* state, std::string_view word,
               std::vector<WordId>& ids) {
   std::string tokens;
-  if (word == "<s>" || !model.word_tokens(word, model.opens_sentence(state), tokens)) return false;
+  if (word == "<s>" || !model.word_tokens(word, model.network().at_sentence_start(state), tokens))
+    return false;
   model.look_up(tokens, ids);
   return !ids.empty();
 }
@@ -87,11 +89,16 @@ PyObject* base_score(PyObject* self, PyObject* const* arguments, Py_ssize_t coun
                            ? step(self, arguments[0], arguments[1], arguments[2])
                            : std::nullopt;
     if (!taken)
-      return by_twin(self, Full ? "BaseFullScore" : "BaseScore", arguments, count, keywords);
+      return by_reference(self, Full ? "BaseFullScore" : "BaseScore", arguments, count, keywords);
     nb::object score = checked(PyFloat_FromDouble(taken->log10_prob));
     if (!Full) return score;
     auto* type = reinterpret_cast<PyTypeObject*>(calls(self).full_score_type);
     nb::object full = checked(type->tp_alloc(type, 3));
+#if PY_VERSION_HEX >= 0x030E0000
+    // From Python 3.14 a tuple caches its hash, and the zero that tp_alloc leaves would pass for
+    // one.
+    reinterpret_cast<PyTupleObject*>(full.ptr())->ob_hash = -1;
+#endif
     PyTuple_SET_ITEM(full.ptr(), 0, score.release().ptr());
     PyTuple_SET_ITEM(full.ptr(), 1, Py_NewRef(calls(self).order));
     PyTuple_SET_ITEM(full.ptr(), 2, PyBool_FromLong(taken->unknown));
@@ -101,7 +108,7 @@ PyObject* base_score(PyObject* self, PyObject* const* arguments, Py_ssize_t coun
 
 PyObject* score(PyObject* self, PyObject* const* arguments, Py_ssize_t count, PyObject* keywords) {
   return guarded([&] {
-    TallyOptions options;
+    RecordOptions options;
     options.unknowns = false;
     std::string_view line;
     nb::object text = count ? nb::borrow(arguments[0]) : nb::none();
@@ -118,14 +125,14 @@ PyObject* score(PyObject* self, PyObject* const* arguments, Py_ssize_t count, Py
               !std::exchange(given[bos], true);
       (bos ? options.bos : options.eos) = arguments[i] == Py_True;
     }
-    Tally sum;
+    Totals sum;
     if (usual) {
       const Model& model = engine_of(self).model;
       nb::gil_scoped_release released;
-      usual = tally(model, &line, 1, options, sum);
+      usual = score_record(model, &line, 1, options, sum, signal_check());
     }
     return usual ? checked(PyFloat_FromDouble(sum.log10_prob))
-                 : by_twin(self, "score", arguments, count, keywords);
+                 : by_reference(self, "score", arguments, count, keywords);
   });
 }
 
@@ -133,7 +140,8 @@ PyObject* begin_sentence(PyObject* self, PyObject* const* arguments, Py_ssize_t 
                          PyObject* keywords) {
   State* state = count == 1 && !keywords ? State::of(arguments[0]) : nullptr;
   if (!state)
-    return guarded([&] { return by_twin(self, "BeginSentenceWrite", arguments, count, keywords); });
+    return guarded(
+        [&] { return by_reference(self, "BeginSentenceWrite", arguments, count, keywords); });
   state->set(calls(self).start);
   Py_RETURN_NONE;
 }
@@ -158,14 +166,14 @@ PyObject* step_batch(PyObject* self, PyObject* const* arguments, Py_ssize_t coun
 }
 
 PyObject* reduce(PyObject* self, PyObject*) {
-  return guarded([&] { return by_twin(self, "__reduce__", nullptr, 0, nullptr); });
+  return guarded([&] { return by_reference(self, "__reduce__", nullptr, 0, nullptr); });
 }
 
 void destroy(PyObject* self) {
   PyTypeObject* type = Py_TYPE(self);
   WordCalls& own = calls(self);
   own.start = {};
-  for (PyObject* member : {own.engine, own.twin, own.full_score_type, own.order})
+  for (PyObject* member : {own.engine, own.reference, own.full_score_type, own.order})
     Py_XDECREF(member);
   type->tp_free(self);
   Py_DECREF(type);
@@ -175,35 +183,35 @@ void destroy(PyObject* self) {
 
 void bind_word_calls(nb::module_& module) {
   constexpr int kFast = METH_FASTCALL | METH_KEYWORDS;
-  static PyMethodDef methods[] = {
-      {"BaseScore", as_method(base_score<false>), kFast,
-       "BaseScore($self, in_state, word, out_state)\n--\n\nThe word's "
-       "log10 score after `in_state`. "
-       "Overwrites `out_state`, which may be `in_state`."},
-      {"BaseFullScore", as_method(base_score<true>), kFast,
-       "BaseFullScore($self, in_state, word, out_state)\n--\n\n"},
-      {"BeginSentenceWrite", as_method(begin_sentence), kFast,
-       "BeginSentenceWrite($self, state)\n--\n\n"},
-      {"score", as_method(score), kFast,
-       "score($self, sentence, bos=True, eos=True, spelling=False)\n--\n\nlog10 of the sentence's "
-       "probability; see `Model.score`."},
-      {"__reduce__", reduce, METH_NOARGS, nullptr},
-      {"step_batch", as_method(step_batch), METH_FASTCALL, nullptr},
-      {}};
+  static PyMethodDef methods[] = {{"BaseScore", as_method(base_score<false>), kFast,
+                                   "BaseScore($self, in_state, word, out_state)\n--\n\nThe word's "
+                                   "log10 score after `in_state`. "
+                                   "Overwrites `out_state`, which may be `in_state`."},
+                                  {"BaseFullScore", as_method(base_score<true>), kFast,
+                                   "BaseFullScore($self, in_state, word, out_state)\n--\n\n"},
+                                  {"BeginSentenceWrite", as_method(begin_sentence), kFast,
+                                   "BeginSentenceWrite($self, state)\n--\n\n"},
+                                  {"score", as_method(score), kFast,
+                                   "score($self, sentence, bos=True, eos=True, spelling=False, *, "
+                                   "context=None)\n--\n\nlog10 of the sentence's "
+                                   "probability; see `Model.score`."},
+                                  {"__reduce__", reduce, METH_NOARGS, nullptr},
+                                  {"step_batch", as_method(step_batch), METH_FASTCALL, nullptr},
+                                  {}};
   PyType_Slot slots[] = {
       {Py_tp_dealloc, reinterpret_cast<void*>(destroy)}, {Py_tp_methods, methods}, {}};
   PyType_Spec spec = {"fofe._native.WordCalls", sizeof(WordCalls), 0,
                       Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION, slots};
   static auto* const type =
       reinterpret_cast<PyTypeObject*>(checked(PyType_FromSpec(&spec)).release().ptr());
-  module.def("word_calls", [](nb::handle_t<Engine> engine, nb::object twin,
+  module.def("word_calls", [](nb::handle_t<Engine> engine, nb::object reference,
                               nb::type_object full_score_type, nb::int_ order) {
     require(PyType_IsSubtype(reinterpret_cast<PyTypeObject*>(full_score_type.ptr()), &PyTuple_Type),
             "a full score must be a tuple");
     nb::object self = checked(type->tp_alloc(type, 0));
     WordCalls& own = calls(self.ptr());
     own.engine = engine.inc_ref().ptr();
-    own.twin = twin.release().ptr();
+    own.reference = reference.release().ptr();
     own.opened = nb::inst_ptr<Engine>(engine);
     const Network& network = own.opened->model.network();
     new (&own.start) Context(network.start_state(), network.state_bytes());

@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <random>
 
-#include "../../csrc/engine/tally.h"
+#include "../../csrc/scoring/batch.h"
 
 using namespace fofe;
 
@@ -184,14 +184,14 @@ void exercise(const Model& model) {
   std::vector<std::string_view> lines;
   for (const std::string& text : texts)
     lines.emplace_back(blocks.emplace_back(text.begin(), text.end()).data(), text.size());
-  Tally sum;
-  tally(model, lines.data(), below(4), {!below(2), !below(2), !below(4), !below(2)}, sum);
+  Totals sum;
+  score_record(model, lines.data(), below(4), {!below(2), !below(2), !below(4), !below(2)}, sum);
 
   Buffer<uint8_t> state(network.start_state(), network.start_state() + network.state_bytes());
   if (!below(4)) network.write_empty_state(state.data());
   std::string tokens;
   std::vector<WordId> ids = {WordId(network.words() - 1), WordId(below(network.words()))};
-  if (model.word_tokens(lines[0], model.opens_sentence(state.data()), tokens))
+  if (model.word_tokens(lines[0], model.network().at_sentence_start(state.data()), tokens))
     model.look_up(tokens, ids);
   std::vector<float> scores(std::max(ids.size(), network.words()));
   network.run(state.data(), ids.data(), ids.size(), true, scores.data());

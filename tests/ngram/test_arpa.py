@@ -80,8 +80,8 @@ def test_with_no_unk_an_unknown_word_keeps_its_share_of_ours(tmp_path, model, co
     assert unmixed.score(line) == pytest.approx(model.score(line) + math.log10(share), abs=0.05)
     words = {*model.vocabulary, *["quincé"] * (share < 1)}
     mixture = fofe.Mixture(model, tmp_path / "m", 0.3)
-    rows = [mixture._record_pairs([f"fell {word}"])[1:2] for word in words]
-    assert sum(10 ** mixture._row(row)[0] for row in rows) == pytest.approx(1, abs=1e-3)
+    scores = [list(mixture.full_scores(f"fell {word}"))[1][0] for word in words]
+    assert sum(10**score for score in scores) == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zst"])

@@ -45,8 +45,8 @@ def test_a_mixture_over_different_vocabularies_sums_to_one(tmp_path, model, weig
         {*model.vocabulary, *ngram.vocabulary},
     )
     assert len(model.vocabulary) < len(words) > len(ngram.vocabulary)
-    rows = [mixture._record_pairs([f"the market {word}"])[2:3] for word in words]
-    assert sum(10 ** mixture._row(row)[0] for row in rows) == pytest.approx(1, abs=1e-3)
+    scores = [list(mixture.full_scores(f"the market {word}"))[2][0] for word in words]
+    assert sum(10**score for score in scores) == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize("variant", ["default", "subword", "document"])

@@ -3,6 +3,7 @@
 
 #include <unordered_map>
 
+#include "../../text/tokenizer.h"
 #include "../dictionary.h"
 #include "alphabet.h"
 

@@ -59,12 +59,14 @@ bool has_mark_in_number(const Text& word) {
 
 }  // namespace
 
-Orthography::Orthography(const Model& model, const std::vector<Text>& texts, const Labels* labels)
-    : model_(model),
-      whole_words_(model.tokenizer().whole_words()),
-      turkic_(is_turkic(model)),
-      vocabulary_(model.vocabulary().spellings()),
-      unigram_(unigram_of(model.network())),
+Orthography::Orthography(const ModelScorer& scorer, const std::vector<Text>& texts,
+                         const Labels* labels)
+    : scorer_(scorer),
+      model_(scorer.model()),
+      whole_words_(model_.tokenizer().whole_words()),
+      turkic_(is_turkic(model_)),
+      vocabulary_(model_.vocabulary().spellings()),
+      unigram_(unigram_of(model_.network())),
       ranked_(ranked()),
       ours_(ranked_.texts),
       theirs_(without_markers(texts)),
@@ -146,7 +148,11 @@ Entry Orthography::entry(const Symbols& symbols, const Text& word) const {
       else
         whole_words_ ? append_words(part, read) : append_pieces(part, read);
     }
-    if (!read.empty()) made.spelling = read_word(model_, encoded(read), false, made.tokens);
+    Tokens tokens;
+    if (!read.empty()) scorer_.word_tokens(encoded(read), false, tokens);
+    made.tokens = std::move(tokens.ids);
+    for (double cost : tokens.spelling_costs) made.spelling += cost;
+    if (!whole_words_) made.model_text = encoded(read);
   }
   for (WordId token : made.tokens) made.guess += unigram(token);
   if (made.tokens.size() > 1 && !whole_words_) made.guess *= kPieceShare;
@@ -242,8 +248,9 @@ void Orthography::append_pieces(const Text& word, Text& out) const {
 // Fewer unknown tokens come first, and then the score.
 std::pair<ptrdiff_t, float> Orthography::likelihood(const Text& word) const {
   const Network& network = model_.network();
-  std::vector<WordId> ids;
-  read_word(model_, encoded(word), false, ids);
+  Tokens tokens;
+  scorer_.word_tokens(encoded(word), false, tokens);
+  const std::vector<WordId>& ids = tokens.ids;
   std::vector<float> scores(ids.size());
   network.run(no_context(network).data(), ids.data(), ids.size(), false, scores.data());
   return {-std::count(ids.begin(), ids.end(), kUnknown),

@@ -2,6 +2,7 @@
 // which defines it, and alone knows the scripts without spaces.
 #pragma once
 
+#include "../../scoring/model_scorer.h"
 #include "labels.h"
 
 namespace fofe::ctc {
@@ -9,7 +10,7 @@ namespace fofe::ctc {
 class Orthography {
  public:
   // `texts` are the labels', or else a lexicon's words, and then there are no `labels`.
-  Orthography(const Model& model, const std::vector<Text>& texts, const Labels* labels);
+  Orthography(const ModelScorer& scorer, const std::vector<Text>& texts, const Labels* labels);
 
   // Each of the model's whole words that the recogniser can spell, as it spells it.
   const std::vector<std::pair<Text, WordId>>& words() const { return words_; }
@@ -47,6 +48,7 @@ class Orthography {
   };
   Ranked ranked() const;
 
+  const ModelScorer& scorer_;
   const Model& model_;
   const bool whole_words_, turkic_;
   const std::vector<std::string_view> vocabulary_;

@@ -53,11 +53,12 @@ std::vector<Text> words_with_clitics(const Orthography& spelling) {
   return joined;
 }
 
-Dictionary open_dictionary(const Model& model, const Labels& labels) {
+Dictionary open_dictionary(const ModelScorer& scorer, const Labels& labels) {
+  const Model& model = scorer.model();
   std::vector<Text> texts;
   for (const Labels::Meaning& meaning : labels.meanings()) texts.push_back(meaning.text);
   refuse_unspaced(texts);
-  const Orthography spelling(model, texts, &labels);
+  const Orthography spelling(scorer, texts, &labels);
   require(spelling.share() >= kNoEffect,
           "the labels spell hardly any of the model's words, so it could have no effect. Train it "
           "on text in the recogniser's script");
@@ -73,7 +74,7 @@ Dictionary open_dictionary(const Model& model, const Labels& labels) {
   for (const auto& [text, id] : spelling.words()) entries.push_back(spelling.entry(text, text));
   for (const Text& text : std::set<Text>(more.begin(), more.end()))
     if (!spelling.spells(text)) entries.push_back(spelling.entry(text, text));
-  return {&model, std::move(made), labels.blank(), std::move(entries), {}};
+  return {&scorer, std::move(made), labels.blank(), std::move(entries), {}};
 }
 
 // A lexicon
@@ -137,9 +138,10 @@ std::vector<Label> closed_labels(const Labels& labels, const Lexicon& lexicon) {
   return made;
 }
 
-Dictionary closed_dictionary(const Model& model, const Labels& labels, const Lexicon& lexicon) {
+Dictionary closed_dictionary(const ModelScorer& scorer, const Labels& labels,
+                             const Lexicon& lexicon) {
   refuse_unspaced(lexicon.words);
-  const Orthography spelling(model, lexicon.words, nullptr);
+  const Orthography spelling(scorer, lexicon.words, nullptr);
   const auto is_gap = [&](char32_t label) { return labels.meanings()[label].is_gap(); };
   std::vector<Entry> entries;
   std::set<std::pair<uint32_t, Symbols>> seen;
@@ -160,17 +162,17 @@ Dictionary closed_dictionary(const Model& model, const Labels& labels, const Lex
       "on text like the recogniser's");
   std::vector<std::string> texts;
   for (const Text& word : lexicon.words) texts.push_back(encoded(word));
-  return {&model, closed_labels(labels, lexicon), labels.blank(), std::move(entries),
+  return {&scorer, closed_labels(labels, lexicon), labels.blank(), std::move(entries),
           std::move(texts)};
 }
 
 }  // namespace
 
-Dictionary make_dictionary(const Model& model, const std::vector<std::string_view>& names,
+Dictionary make_dictionary(const ModelScorer& scorer, const std::vector<std::string_view>& names,
                            size_t blank, const std::vector<Listed>& lexicon) {
   const Labels labels(names, blank);
-  return lexicon.empty() ? open_dictionary(model, labels)
-                         : closed_dictionary(model, labels, Lexicon(lexicon, labels));
+  return lexicon.empty() ? open_dictionary(scorer, labels)
+                         : closed_dictionary(scorer, labels, Lexicon(lexicon, labels));
 }
 
 }  // namespace fofe::ctc

@@ -1,6 +1,7 @@
 // A search's dictionary, made without Python. The twin is fofe/ctc/dictionary.py, which defines it.
 #pragma once
 
+#include "../../scoring/model_scorer.h"
 #include "../dictionary.h"
 
 namespace fofe::ctc {
@@ -12,7 +13,7 @@ struct Listed {
 
 // With an empty lexicon, any word can be written. Throws if the labels, the lexicon and the model
 // do not suit each other, or are of a script without spaces.
-Dictionary make_dictionary(const Model& model, const std::vector<std::string_view>& labels,
+Dictionary make_dictionary(const ModelScorer& scorer, const std::vector<std::string_view>& labels,
                            size_t blank, const std::vector<Listed>& lexicon);
 
 }  // namespace fofe::ctc

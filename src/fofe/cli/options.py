@@ -68,7 +68,7 @@ class Mixing(NamedTuple):
         if ngram is None:
             check(
                 weight is None and tune is None,
-                "there is nothing to mix. Name an n-gram model with --mix.",
+                "there is nothing to mix. Name a second model with --mix.",
             )
             return model
         from fofe.scoring.mixture import Mixture
@@ -77,7 +77,7 @@ class Mixing(NamedTuple):
         mixture = Mixture(model, ngram) if weight is None else Mixture(model, ngram, weight)
         if tune is not None:
             mixture = mixture.tuned(tune, reading)
-            log.info("tuned the n-gram model's share: --mix-weight %g", mixture.weight)
+            log.info("tuned the second model's share: --mix-weight %g", mixture.weight)
         return mixture
 
 
@@ -132,8 +132,8 @@ mixing = _bundle(
     "mixing",
     Mixing,
     Mixing._fields,
-    click.option("--mix", metavar="NGRAM", help="Mix in this ARPA or KenLM binary model."),
-    click.option("--mix-weight", type=float, help="The n-gram model's share. Default: 0.25."),
+    click.option("--mix", metavar="MODEL", help="Mix in this ARPA, KenLM binary or fofe model."),
+    click.option("--mix-weight", type=float, help="The second model's share. Default: 0.25."),
     click.option("--mix-tune", metavar="TEXT", help="Tune that share on this held-out text."),
 )
 

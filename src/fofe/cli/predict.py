@@ -59,7 +59,7 @@ def suggest(
         list(shared.advised(opened, [[line]]))
         words, typed = line, prefix
         if line.endswith("*"):
-            words, typed = split_typed(opened.lexer, line[:-1])
+            words, typed = split_typed(opened.tokenizer, line[:-1])
         found = opened.suggest("\n".join([*earlier, words]), k, typed)
         if as_json:
             print(
@@ -72,7 +72,7 @@ def suggest(
                 for word, score in found
             )
             print(rows, end="" if given else "\n", flush=True)
-        if opened.stepper.document:
+        if opened.scorer.document:
             earlier = [] if is_blank(line) else [*earlier[-100:], words]
 
 

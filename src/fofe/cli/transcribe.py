@@ -17,6 +17,7 @@ from fofe.cli import options as shared
 from fofe.errors import check
 from fofe.files import check_writable, replace_atomically
 from fofe.reading.reader import Reading, numbered_lines
+from fofe.scoring.model import Model
 
 if TYPE_CHECKING:
     from fofe.ctc.decoder import Beam
@@ -111,6 +112,10 @@ def _report(
 @click.option("--hotword", multiple=True, metavar="TEXT", help="Favour this word or phrase.")
 @click.option("--hotwords", metavar="FILE", help="Favour these: a word or phrase on each line.")
 @click.option("--hotword-weight", type=float, help="Added for each hot word, in natural log.")
+@shared.flag("--carry-context", help="Give a document model each recording's earlier text.")
+@click.option(
+    "--recordings", metavar="FILE", help="Lines of `id recording`. Default: ids less their number."
+)
 @click.option("--refs", metavar="FILE", help="Lines of `id words`, or .trn: print error rates.")
 @shared.flag("--tune", help="First fit the weights to --refs.")
 @click.option("--weights", metavar="FILE", help="Use these saved weights.")
@@ -127,6 +132,7 @@ def _report(
 @click.option(
     "--nbest", type=click.IntRange(1), metavar="N", help="The N best, as `fofe rescore` reads them."
 )
+@shared.mixing
 @shared.threads
 @shared.decoding
 def transcribe(
@@ -136,6 +142,9 @@ def transcribe(
     lexicon: str | None,
     hotword: tuple[str, ...],
     hotwords: str | None,
+    carry_context: bool,
+    recordings: str | None,
+    mixing: shared.Mixing,
     refs: str | None,
     tune: bool,
     weights: str | None,
@@ -155,9 +164,10 @@ def transcribe(
     With --refs it prints the error rates instead, and -o takes the transcripts.
     """
     from fofe.ctc.decoder import CTCDecoder
-    from fofe.ctc.transcribing import decode_each
+    from fofe.ctc.transcribing import decode_each, decode_recordings
     from fofe.ctc.utterances import Utterances
     from fofe.reading.wordlist import read_spellings
+    from fofe.recognition.recordings import read_recordings, recordings_by_id
     from fofe.recognition.weights import DecodingWeights
     from fofe.rescoring.nbest import references_of
 
@@ -177,9 +187,19 @@ def transcribe(
         log.warning("%s holds no hotwords", hotwords)
 
     given = {name: value for name in _WEIGHTS if (value := settings.pop(name)) is not None}
+    has_model = model.lower() != "none" or os.path.isfile(model)
+    carrying = carry_context or recordings is not None
+    check(
+        has_model or not (carrying or any(mixing)),
+        "--carry-context and --mix need a model. Name one in the place of `none`.",
+    )
+    if recordings:
+        in_order = read_recordings(recordings, utterances.places, reading)
+    else:
+        in_order = recordings_by_id(utterances.places) if carrying else []
     decoder = CTCDecoder(
         Path(labels),
-        None if model.lower() == "none" and not os.path.isfile(model) else model,
+        mixing.scorer(Model(model), reading) if has_model else None,
         lexicon=read_spellings(lexicon, reading) if lexicon else None,
         weights=DecodingWeights.load(weights) if weights else None,
         **settings,
@@ -202,7 +222,7 @@ def transcribe(
         # Transcripts on the terminal show the progress themselves, and would break up a bar.
         _progress("decoding", len(utterances), not (printing and sys.stdout.isatty())) as advance,
     ):
-        for id, beams in decode_each(decode, utterances, threads):
+        for id, beams in decode_recordings(decoder, decode, utterances, in_order, threads):
             texts.append(beams[0].text)
             if output or printing:
                 plain = f"{id}{separator}{texts[-1]}".rstrip()

@@ -1,4 +1,4 @@
-"""What the C++ search and its Python twin both do, and the choice between them."""
+"""What the C++ search and its reference implementation both do, and the choice between them."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -24,24 +24,31 @@ class Search(Protocol):
 
 
 class Plan(Protocol):
-    """A dictionary with some hotwords. Threads may share one."""
+    """A dictionary with some hotwords. Threads may share one.
 
-    def search(self, settings: Settings, /) -> Search: ...
+    `context` is the model's state before an utterance; None is the state after <s>.
+    """
 
-    def decode_all(self, batch: list[Rows], settings: Settings, threads: int, /) -> list[str]: ...
+    def search(self, settings: Settings, context: bytes | None, /) -> Search: ...
+
+    def decode_all(
+        self, batch: list[Rows], settings: Settings, threads: int, context: bytes | None, /
+    ) -> list[str]: ...
 
 
-class _TwinPlan:
+class _ReferencePlan:
     def __init__(self, dictionary: Dictionary, trie: search.Trie, hotwords: Hotwords) -> None:
         self._parts = dictionary, trie, hotwords, search.Trie(hotwords.entries)
 
-    def search(self, settings: Settings) -> Search:
-        return search.Search(*self._parts, settings)
+    def search(self, settings: Settings, context: bytes | None) -> Search:
+        return search.Search(*self._parts, settings, context)
 
-    def decode_all(self, batch: list[Rows], settings: Settings, threads: int) -> list[str]:
+    def decode_all(
+        self, batch: list[Rows], settings: Settings, threads: int, context: bytes | None
+    ) -> list[str]:
         texts = []
         for index, rows in enumerate(batch):
-            one = self.search(settings)
+            one = self.search(settings, context)
             try:
                 one.feed(rows)
             except ValueError as error:
@@ -50,18 +57,18 @@ class _TwinPlan:
         return texts
 
 
-def twin_planner(dictionary: Dictionary) -> Callable[[Hotwords], Plan]:
+def reference_planner(dictionary: Dictionary) -> Callable[[Hotwords], Plan]:
     trie = search.Trie(dictionary.entries)
-    return lambda hotwords: _TwinPlan(dictionary, trie, hotwords)
+    return lambda hotwords: _ReferencePlan(dictionary, trie, hotwords)
 
 
 def planner(dictionary: Dictionary) -> Callable[[Hotwords], Plan]:
     """The extension's, unless it is not built or the model is on the NumPy engine."""
     model = dictionary.model
-    if not native() or (model is not None and model.engine == "numpy"):
-        return twin_planner(dictionary)
-    engine = None if model is None else model.stepper.engine
+    scorer = None if model is None else model.scorer.native()
+    if not native() or (model is not None and scorer is None):
+        return reference_planner(dictionary)
     built = native().Dictionary(
-        engine, dictionary.labels, dictionary.blank, dictionary.entries, dictionary.texts
+        scorer, dictionary.labels, dictionary.blank, dictionary.entries, dictionary.texts
     )
     return lambda hot: native().Plan(built, hot.entries, hot.texts, hot.phrases, hot.moves)

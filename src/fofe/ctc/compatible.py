@@ -2,8 +2,6 @@
 
 import json
 import logging
-import os
-import pickle
 import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict, replace
@@ -18,7 +16,8 @@ from fofe.errors import FileError, InputError
 from fofe.files import StrPath, make_folder, replace_atomically
 from fofe.recognition.labels import Labels, LabelSource, read_names
 from fofe.recognition.weights import DecodingWeights
-from fofe.scoring.model import Model, as_model
+from fofe.scoring.base import BaseModel
+from fofe.scoring.model import Model, as_model, file_contents
 
 log = logging.getLogger("fofe")
 
@@ -56,7 +55,7 @@ def _warn_of_state(state: object) -> None:
 class BeamSearchDecoderCTC:
     """What `build_ctcdecoder` returns. `decoder` is the `CTCDecoder` beneath it."""
 
-    def __init__(self, labels: Labels, model: Model | None, weights: DecodingWeights) -> None:
+    def __init__(self, labels: Labels, model: BaseModel | None, weights: DecodingWeights) -> None:
         self._model, self.decoder = model, CTCDecoder(labels, model, weights=weights)
         self._last_hotwords: tuple[list[str], list[str]] = [], []  # given, and usable
 
@@ -182,8 +181,7 @@ class BeamSearchDecoderCTC:
         """Write the labels, the weights and a copy of the model's file."""
         model, files = self._model, {}
         if model is not None:
-            pickle.loads(pickle.dumps(model))  # fails if the file has gone or changed
-            files[_MODEL_FILE] = Path(os.fsdecode(model.path)).read_bytes()
+            files[_MODEL_FILE] = file_contents(model)
         settings = {
             "labels": self.decoder.labels.saved(),
             "weights": asdict(self.decoder.weights),
@@ -236,7 +234,7 @@ def _labels(source: LabelSource) -> Labels:
 
 def build_ctcdecoder(
     labels: LabelSource,
-    kenlm_model_path: Model | StrPath | None = None,
+    kenlm_model_path: BaseModel | StrPath | None = None,
     unigrams: Collection[str] | None = None,
     alpha: float = 0.5,
     beta: float = 1.5,

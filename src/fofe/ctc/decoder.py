@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import logging
 import math
 import threading
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,12 +19,18 @@ from fofe.ctc.lexicon import Lexicon, LexiconSource, read_lexicon
 from fofe.engine.extension import usable_cores
 from fofe.errors import FofeError, InputError, check, check_count
 from fofe.files import StrPath
+from fofe.reading.lines import is_blank
+from fofe.recognition.decoder_defaults import OPEN_VOCABULARY, WITH_LEXICON
 from fofe.recognition.error_rates import error_rate
 from fofe.recognition.labels import Labels, LabelSource
 from fofe.recognition.weights import DecodingWeights, Settings
-from fofe.scoring.model import Model, as_model
+from fofe.scoring.base import BaseModel
+from fofe.scoring.model import as_model
+from fofe.scoring.protocol import Context, context_lines
+from fofe.scoring.state import State
 
-_RECENT_WORDS = 3
+log = logging.getLogger("fofe")
+
 _KEPT_HOTWORD_LISTS = 16
 _MOST_BEAMS = 1_000_000
 
@@ -36,9 +43,14 @@ class _Options(NamedTuple):
     label_threshold: float
 
 
-# A lexicon cannot follow a wrong label as an open vocabulary can, so it must look further afield.
-_OPEN = _Options(DecodingWeights(), 4.0, 24, 8.0, 7.0)
-_WITH_LEXICON = _Options(DecodingWeights(0.8, -0.5), 4.0, 100, 11.0, 9.0)
+def _default_options(defaults: dict[str, Any]) -> _Options:
+    weights = {field.name: defaults[field.name] for field in dataclasses.fields(DecodingWeights)}
+    others = {name: defaults[name] for name in _Options._fields if name != "weights"}
+    return _Options(DecodingWeights(**weights), **others)
+
+
+_OPEN = _default_options(OPEN_VOCABULARY)
+_WITH_LEXICON = _default_options(OPEN_VOCABULARY | WITH_LEXICON)
 
 
 class Word(NamedTuple):
@@ -102,9 +114,12 @@ class CTCDecoder:
     Emissions are (frames, labels): logits, log probabilities or probabilities, in an array or a
     tensor. `hotwords` are words or phrases to favour. None leaves a setting at its default.
 
+    `context` is what came before the utterance, a sentence a line, or a `State`. It is read as the
+    recogniser's own output is, and a model with document context remembers it.
+
     Args:
         labels: a list, a mapping from label to index, or a file of either.
-        model: a `Model` or its path; None decodes without one.
+        model: a `Model`, its path, or a `Mixture`; None decodes without one.
         blank, gap: a label or an index; by default they are found by their names.
         lexicon: allow only these words: a file of `word label label ...`, a mapping from word to
             spellings, or a list of words that the labels spell.
@@ -118,7 +133,7 @@ class CTCDecoder:
     def __init__(
         self,
         labels: LabelSource | Labels,
-        model: Model | StrPath | None,
+        model: BaseModel | StrPath | None,
         blank: int | str | None = None,
         lexicon: LexiconSource | None = None,
         lm_weight: float | None = None,
@@ -150,10 +165,11 @@ class CTCDecoder:
             None if lexicon is None else read_lexicon(lexicon, read),
         )
 
-    def _build(self, labels: Labels, model: Model | None, lexicon: Lexicon | None) -> None:
+    def _build(self, labels: Labels, model: BaseModel | None, lexicon: Lexicon | None) -> None:
         self.labels, self.lexicon_given = labels, lexicon is not None
         self._model, self._lexicon = model, lexicon
         dictionary = Dictionary(labels, model, lexicon)
+        self._orthography, self._said_context_is_unused = dictionary.orthography, False
         plan, reader = planner(dictionary), HotwordReader(dictionary, labels)
         self._plan_for = lru_cache(_KEPT_HOTWORD_LISTS)(lambda words: plan(reader.read(words)))
 
@@ -176,9 +192,10 @@ class CTCDecoder:
         check(options.hotword_weight < math.inf, "hotword_weight must be finite")
         self._options = options
         # A search that drops no beam merges none either, so it is exact.
-        recent = 0 if options.beam_threshold == math.inf else _RECENT_WORDS
-        self._settings = Settings._make(
-            (*dataclasses.astuple(options.weights), *options[1:], recent)
+        recent = 0 if options.beam_threshold == math.inf else int(OPEN_VOCABULARY["recent_words"])
+        named = options._asdict()
+        self._settings = Settings(
+            **dataclasses.asdict(named.pop("weights")), **named, recent_words=recent
         )
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -191,9 +208,9 @@ class CTCDecoder:
         self._build(*parts)
 
     def __copy__(self) -> "CTCDecoder":
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
 
     @property
     def weights(self) -> DecodingWeights:
@@ -229,17 +246,58 @@ class CTCDecoder:
             raise TypeError("hotwords takes many words or phrases; put one in a list")
         return self._plan_for(() if hotwords is None else tuple(hotwords))
 
+    def _model_lines(self, text: Context) -> list[str]:
+        """As the model reads them. A line of which nothing is left must not end a document."""
+        assert self._orthography is not None
+        read = ((line, self._orthography.to_model(line)) for line in context_lines(text))
+        return [ours for theirs, ours in read if ours or is_blank(theirs)]
+
+    def _state(self, context: Context | None) -> bytes | None:
+        if context is None:
+            return None
+        if self._model is not None:
+            is_state = isinstance(context, State)
+            return self._model.scorer.start(context if is_state else self._model_lines(context))
+        if context and not self._said_context_is_unused:
+            self._said_context_is_unused = True
+            log.warning("this decoder has no model, so the context has no effect. Give it one.")
+        return None
+
+    def context_after(self, text: str, context: Context | None = None) -> State:
+        """The context for the utterance that follows `text`, which itself follows `context`.
+
+        Carrying this from one utterance to the next spares reading all the earlier text each time.
+        """
+        after, before = State(), self._state(context)
+        if self._model is not None:
+            scorer = self._model.scorer
+            if not scorer.document:
+                scorer.say_context_is_unused()
+            before = scorer.start_state if before is None else before
+            after.context = scorer.after_lines(before, self._model_lines(text))
+        return after
+
     def _decode(
-        self, batch: list[Rows], hotwords: Iterable[str] | None, threads: int | None
+        self,
+        batch: list[Rows],
+        hotwords: Iterable[str] | None,
+        threads: int | None,
+        context: Context | None = None,
     ) -> list[str]:
         check_count("threads", threads := usable_cores() if threads is None else threads, 1, 4096)
-        plan = self._plan(hotwords)
+        plan, state = self._plan(hotwords), self._state(context)
         with _bad_values():
-            return plan.decode_all(batch, self._settings, threads)
+            return plan.decode_all(batch, self._settings, threads, state)
 
-    def decode(self, emissions: Any, hotwords: Iterable[str] | None = None) -> str:
+    def decode(
+        self,
+        emissions: Any,
+        hotwords: Iterable[str] | None = None,
+        *,
+        context: Context | None = None,
+    ) -> str:
         """The best text."""
-        return self._decode([as_rows(emissions, len(self.labels))], hotwords, 1)[0]
+        return self._decode([as_rows(emissions, len(self.labels))], hotwords, 1, context)[0]
 
     def decode_batch(
         self,
@@ -253,7 +311,12 @@ class CTCDecoder:
         return self._decode(as_batch(emissions, lengths, len(self.labels)), hotwords, threads)
 
     def decode_beams(
-        self, emissions: Any, n: int = 10, hotwords: Iterable[str] | None = None
+        self,
+        emissions: Any,
+        n: int = 10,
+        hotwords: Iterable[str] | None = None,
+        *,
+        context: Context | None = None,
     ) -> list[Beam]:
         """Up to `n` different texts, best first. The first is that of `decode`."""
         check_count("n", n, 1, _MOST_BEAMS)
@@ -262,9 +325,10 @@ class CTCDecoder:
             self._plan(hotwords),
             self._settings,
         )
+        state = self._state(context)
 
         def searched(settings: Settings) -> list[Beam]:
-            search = plan.search(settings)
+            search = plan.search(settings, state)
             with _bad_values():
                 search.feed(rows)
             return _beams(search, n)
@@ -284,9 +348,12 @@ class CTCDecoder:
             best.setdefault(beam.text, beam)
         return list(best.values())[:n]
 
-    def stream(self, hotwords: Iterable[str] | None = None) -> Stream:
+    def stream(
+        self, hotwords: Iterable[str] | None = None, *, context: Context | None = None
+    ) -> Stream:
         """An utterance that arrives in chunks."""
-        return Stream(self._plan(hotwords).search(self._settings), len(self.labels))
+        search = self._plan(hotwords).search(self._settings, self._state(context))
+        return Stream(search, len(self.labels))
 
     def tuned(
         self,

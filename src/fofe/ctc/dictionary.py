@@ -10,11 +10,10 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from fofe.ctc.lexicon import Lexicon, Spelling
-from fofe.engine.contract import NO_CONTEXT
 from fofe.errors import check
 from fofe.recognition.labels import Labels
 from fofe.recognition.orthography import Orthography
-from fofe.scoring.model import Model
+from fofe.scoring.base import BaseModel
 from fofe.text.alphabet import APOSTROPHES, fold, has_unspaced
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 
@@ -46,21 +45,22 @@ class Entry(NamedTuple):
     spelling: float  # the cost of its unknown tokens
     word: int = 0  # with a lexicon, its place among the texts
     hot: int = 0  # its number among the hotwords, from 1
+    model_text: str = ""  # as the model reads it, if it may have other tokens at a sentence's start
 
 
 class Dictionary:
     """With no lexicon the vocabulary is open: `entries` are the words that the model knows."""
 
-    def __init__(self, labels: Labels, model: Model | None, lexicon: Lexicon | None) -> None:
+    def __init__(self, labels: Labels, model: BaseModel | None, lexicon: Lexicon | None) -> None:
         self.model, self.blank, self._labels = model, labels.blank, labels
         self.texts = list(dict.fromkeys(word for word, _ in lexicon or ()))
         self.orthography: Orthography | None = None
         if model is not None:
-            self._unigram: list[float] = model.stepper.distribution(NO_CONTEXT).tolist()
+            self._unigram: list[float] = model.scorer.unigram.tolist()
             self.orthography = (
-                Orthography.of_text(model.lexer, self.texts, model.stepper)
+                Orthography.of_text(model.lexer, self.texts, model.scorer)
                 if lexicon
-                else Orthography(model.lexer, labels, model.stepper)
+                else Orthography(model.lexer, labels, model.scorer)
             )
             self.orthography.report()
         if lexicon:
@@ -81,7 +81,8 @@ class Dictionary:
         spelling = 0.0
         if UNKNOWN_ID in tokens:
             spelling = self.model.lexer.unknown_cost(self.orthography.to_model(text))
-        return Entry(symbols, tokens, guess - spelling, spelling, word)
+        read = "" if self.model.lexer.whole_words else self.orthography.to_model(text)
+        return Entry(symbols, tokens, guess - spelling, spelling, word, model_text=read)
 
     # An open vocabulary
 

@@ -1,4 +1,4 @@
-"""CTC prefix beam search in plain Python: the twin of csrc/ctc/, and its stand-in.
+"""CTC prefix beam search: the reference implementation of csrc/ctc/, and its fallback.
 
 A beam is a text so far, with its last label. It sums all the paths that write it. While a word is
 unfinished, the beam is ranked with a guess: the best unigram score of the words that it may become.
@@ -18,7 +18,7 @@ from fofe.ctc.emissions import Rows, likely_labels
 from fofe.ctc.hotwords import Hotwords
 from fofe.engine.contract import NO_CONTEXT
 from fofe.recognition.weights import Settings
-from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID
+from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 
 _SYMBOL_GUESS = 0.6  # log10 cost, under a subword or character model
 _LEAST_LABELS = 8  # a frame offers at most this many, or the beam's width
@@ -45,7 +45,7 @@ class _Past(NamedTuple):
     log10_prob: float
     hash: int
     recent: tuple[Any, ...]
-    context: bytes
+    state: bytes  # the model's
     phrase: int
     unscored: Sequence[int] = ()  # tokens, for which `score` holds `guess`
     guess: float = 0.0
@@ -83,20 +83,23 @@ class Search:
     """See `backends.Search`."""
 
     def __init__(
-        self, dictionary: Dictionary, trie: Trie, hotwords: Hotwords, hot: Trie, settings: Settings
+        self,
+        dictionary: Dictionary,
+        trie: Trie,
+        hotwords: Hotwords,
+        hot: Trie,
+        settings: Settings,
+        context: bytes | None,
     ) -> None:
         self._dictionary, self._trie, self._hotwords, self._hot = dictionary, trie, hotwords, hot
-        self._settings, self._model, self._closed = (
-            settings,
-            dictionary.model,
-            bool(dictionary.texts),
-        )
-        model = dictionary.model
-        self._weight = settings.lm_weight * math.log(10) if model else 0.0
-        self._spells = bool(model and model.lexer.whole_words)
-        self._unknown = float(model.stepper.distribution(NO_CONTEXT)[UNKNOWN_ID]) if model else 0.0
-        self._start = model.stepper.start if model else NO_CONTEXT
-        self._beams = [_between_words(_Past(0.0, 0.0, 0, (), self._start, 0), None)]
+        self._settings, self._closed = settings, bool(dictionary.texts)
+        self._scorer = scorer = dictionary.model.scorer if dictionary.model else None
+        self._weight = settings.lm_weight * math.log(10) if scorer else 0.0
+        self._spells = bool(scorer and scorer.tokenizer.whole_words)
+        self._unknown = float(scorer.unigram[UNKNOWN_ID]) if scorer else 0.0
+        if context is None:
+            context = scorer.start_state if scorer else NO_CONTEXT
+        self._beams = [_between_words(_Past(0.0, 0.0, 0, (), context, 0), None)]
         self._frame, self._best = 0, _NEVER
         self._candidates: dict[Any, _Beam] = {}
 
@@ -200,8 +203,8 @@ class Search:
         if not self._closed:
             beam.spelled = _SYMBOL_GUESS * len(symbols)
             guess = -beam.spelled
-            if self._model and self._spells:
-                beam.spelled = self._model.lexer.spelling_cost(
+            if self._scorer and self._spells:
+                beam.spelled = self._scorer.tokenizer.spelling_cost(
                     model_text(step, self._dictionary), False
                 )
                 guess = (
@@ -226,14 +229,14 @@ class Search:
 
     def _unlisted(self, beam: _Beam) -> Entry:
         text = model_text(beam.step, self._dictionary)
-        if not self._model or (self._spells and not text):
+        if not self._scorer or (self._spells and not text):
             return Entry(beam.symbols, (), 0.0, 0.0)
-        lexer = self._model.lexer
+        tokenizer = self._scorer.tokenizer
         if self._spells:
-            spelling = lexer.spelling_cost(text)
+            spelling = tokenizer.spelling_cost(text)
             return Entry(beam.symbols, (UNKNOWN_ID,), self._unknown - spelling, spelling)
-        spelling = lexer.unknown_cost(text)
-        tokens = lexer.word_ids(text, beam.past.context is self._start).tolist()
+        spelling = tokenizer.unknown_cost(text)
+        tokens = tokenizer.word_ids(text, self._at_sentence_start(beam.past)).tolist()
         return Entry(beam.symbols, tokens, -beam.spelled - spelling, spelling)
 
     def _endings(self, beam: _Beam) -> Iterator[tuple[_Past, Step]]:
@@ -246,8 +249,8 @@ class Search:
         ]
         for entry in entries or ([] if self._closed else [self._unlisted(beam)]):
             tokens = list(entry.tokens)
-            if tokens and past.context is self._start and self._model and self._is_space(tokens[0]):
-                del tokens[0]
+            if entry.model_text and self._scorer and self._at_sentence_start(past):
+                tokens = self._scorer.tokenizer.word_ids(entry.model_text, True).tolist()
             unknown = tokens.count(UNKNOWN_ID) if entry.spelling else 0
             cost = settings.spelling_weight * entry.spelling + settings.unknown_penalty * unknown
             guess = self._weight * (entry.guess + entry.spelling)
@@ -263,27 +266,25 @@ class Search:
                 past.log10_prob,
                 hash((past.hash, word)),
                 recent,
-                past.context,
+                past.state,
                 phrase,
                 tokens,
                 guess,
             )
             yield ended, beam.step._replace(word=entry.word if self._closed else None)
 
-    def _is_space(self, token: int) -> bool:
-        assert self._model is not None
-        lexer = self._model.lexer
-        return lexer.tokenizer.kind == "chars" and lexer.vocabulary[token] == SPACE
+    def _at_sentence_start(self, past: _Past) -> bool:
+        return self._scorer is None or self._scorer.at_sentence_start(past.state)
 
     def _scored(self, past: _Past) -> _Past:
         """With the model's score in the place of the guess."""
-        context, log10_prob = past.context, 0.0
-        if self._model and past.unscored:
-            scores, context = self._model.stepper.run(context, np.array(past.unscored, np.uint32))
+        state, log10_prob = past.state, 0.0
+        if self._scorer and past.unscored:
+            scores, state = self._scorer.run(state, np.array(past.unscored, np.uint32))
             log10_prob = float(scores.sum(dtype=float))
         score = past.score + self._weight * log10_prob - past.guess
         return _Past(
-            score, past.log10_prob + log10_prob, past.hash, past.recent, context, past.phrase
+            score, past.log10_prob + log10_prob, past.hash, past.recent, state, past.phrase
         )
 
     def _prune(self) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fofe.engine.contract import COLUMNS, NO_CONTEXT, TOKENS, Floats, Ids, Table
+from fofe.engine.contract import COLUMNS, FOREIGN_STATE, NO_CONTEXT, TOKENS, Floats, Ids, Table
 from fofe.engine.spelling import SpellingModel
 from fofe.errors import check
 from fofe.modelfile.ngrams import NgramIndex, followed
 from fofe.modelfile.stored import StoredModel
+from fofe.reading.lines import is_blank
 from fofe.text.tokenizer import END, END_ID, START, UNKNOWN_ID, Tokenizer, pieces_of
 
 _BLOCK = 64  # tokens that pass through the layers together
@@ -66,7 +67,7 @@ class ReferenceEngine:
         state = state or self._tag.ljust(self._record.itemsize, b"\0")
         check(
             state[:8] == self._tag and len(state) == self._record.itemsize,
-            "this state comes from another model; start from BeginSentenceWrite",
+            FOREIGN_STATE,
         )
         return np.frombuffer(state, self._record).copy()[0]
 
@@ -149,6 +150,14 @@ class ReferenceEngine:
     def start_state(self) -> bytes:
         return self._start
 
+    def at_sentence_start(self, state: bytes) -> bool:
+        if not state:
+            return True
+        if self._net.document:
+            return bool(self._open(state)["latest"][0] == END_ID + 1)
+        # The codes are exact, where the output vector's last bits depend on the block.
+        return np.array_equal(self._open(state)["factors"], self._open(self._start)["factors"])
+
     def look_up(self, text: str) -> Ids:
         return np.fromiter((self._ids.get(word, UNKNOWN_ID) for word in _words(text)), np.uint32)
 
@@ -219,14 +228,14 @@ class ReferenceEngine:
         rows, state = [], self._start
         for tokens in lines:
             if len(lines) > 1 and all(word == END for word in _words(tokens)):
-                state = self._start
+                state = state if tokens.strip() else self._start
                 continue
             opened = bos or tokens[:1000].split()[:1] == [START]
             row, state = self._line(state if opened else NO_CONTEXT, tokens, eos, spelling)
             rows.append(row)
         return np.sum(rows, axis=0, dtype=float) if rows else self._row([""], bos, eos, spelling)
 
-    def tally(
+    def score_records(
         self,
         lines: tuple[Any, ...],
         sizes: Sequence[int] | None,
@@ -237,13 +246,12 @@ class ReferenceEngine:
         threads: int,
     ) -> Table:
         sizes = [1] * len(lines) if sizes is None else sizes
-        table, split = (
-            np.zeros((len(sizes), COLUMNS)),
-            iter(lines if ready else map(self.split, lines)),
-        )
+        table, remaining = np.zeros((len(sizes), COLUMNS)), iter(lines)
         for row, size in zip(table, sizes, strict=True):
-            record: list[Any] = list(islice(split, size))
-            if None in record:
+            given = list(islice(remaining, size))
+            record: list[Any] = given if ready else list(map(self.split, given))
+            # A line that has lost all its tokens must not pass for a blank one.
+            if None in record or (size > 1 and [*map(is_blank, record)] != [*map(is_blank, given)]):
                 row[TOKENS] = np.nan
             else:
                 row[:] = self._row(record, bos, eos, spelling)

@@ -1,5 +1,6 @@
-"""What it costs to spell a word that the vocabulary lacks: the twin of csrc/engine/spelling.h.
+"""What it costs to spell a word that the vocabulary lacks.
 
+This is the reference implementation of csrc/engine/spelling.h.
 <unk> stands for all such words at once. This shares it out, by a byte 4-gram model of the words in
 the vocabulary with Witten-Bell smoothing, so a surname costs far less than a URL.
 """

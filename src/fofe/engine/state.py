@@ -1,4 +1,4 @@
-"""KenLM's `State`. The extension's own is lazy; this one is its twin, and its stand-in."""
+"""KenLM's `State`. The extension's own is lazy; this is its reference implementation."""
 
 from functools import total_ordering
 from typing import TYPE_CHECKING, Any

@@ -1,12 +1,17 @@
-"""A model's tokeniser joined to its vocabulary: text in, token ids out."""
+"""A model's tokeniser: text in, token ids out."""
 
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fofe.engine.contract import Engine, Ids
+from fofe.engine.contract import Ids, Vocabulary
+from fofe.reading.lines import is_blank
 from fofe.text.markers import MARKERS
 from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID, Tokenizer
+
+NO_IDS: Ids = np.zeros(0, np.uint32)
+_ONLY_END: Ids = np.array([END_ID], np.uint32)
 
 
 def as_text(sentence: str | bytes) -> str:
@@ -17,63 +22,86 @@ def as_text(sentence: str | bytes) -> str:
     return sentence
 
 
-class Lexer:
-    """<s> has no id, and is left out. A token that the vocabulary lacks has <unk>'s."""
+class ModelTokenizer:
+    """The rules that split text, which are the `splitter`, joined to a vocabulary.
+
+    <s> has no id, and is left out. A token that the vocabulary lacks has <unk>'s.
+    """
 
     takes_pieces = False  # a text with ▁ in it is in the tokeniser's pieces already
 
-    def __init__(self, engine: Engine, tokenizer: Tokenizer) -> None:
-        self._engine, self.tokenizer, self.whole_words = engine, tokenizer, tokenizer.whole_words
+    def __init__(self, table: Vocabulary, splitter: Tokenizer) -> None:
+        self._table, self.splitter, self.whole_words = table, splitter, splitter.whole_words
+
+    @property
+    def tokenizer(self) -> Tokenizer:
+        """The older name of `splitter`."""
+        return self.splitter
 
     @cached_property
     def vocabulary(self) -> list[str]:
-        return self._engine.spellings().decode(errors="replace").split("\n")[:-1]
+        return self._table.spellings().decode(errors="replace").split("\n")[:-1]
 
     @cached_property
     def pieces(self) -> list[str]:
         """By id; see `Tokenizer.pieces`."""
-        return self.tokenizer.pieces(self.vocabulary)
+        return self.splitter.pieces(self.vocabulary)
 
     def tokens(self, sentence: str | bytes) -> list[str]:
         return self.spaced(sentence).split()
 
     def spaced(self, sentence: str | bytes) -> str:
         """The tokens, with ASCII whitespace between them."""
-        tokens = self._engine.split(text := as_text(sentence))
+        tokens = self._table.split(text := as_text(sentence))
         if tokens is not None:
             return tokens
         if self.takes_pieces and SPACE in text:
             return text.encode(errors="replace").decode()
-        return self.tokenizer.spaced(text)
-
-    def ids(self, sentence: str | bytes, eos: bool = False) -> Ids:
-        """With `eos`, they end with one </s>."""
-        ids = self._engine.look_up(self.spaced(sentence))
-        if eos and not (len(ids) and ids[-1] == END_ID):
-            return np.append(ids, np.uint32(END_ID))
-        return ids
+        return self.splitter.spaced(text)
 
     def ready_ids(self, tokens: list[str]) -> Ids:
         """Of tokens that are already split."""
-        return self._engine.look_up(" ".join(tokens))
+        return self._table.look_up(" ".join(tokens))
 
-    def word_ids(self, word: str, opens_sentence: bool) -> Ids:
-        """The tokens that a word adds to a sentence: one, or several, or none."""
-        if self.tokenizer.is_imported:
-            return self._engine.look_up(self.tokenizer.spaced_word(as_text(word), opens_sentence))
+    def word_ids(self, word: str, at_sentence_start: bool) -> Ids:
+        """The tokens that a word, or several, add to a sentence: one, or several, or none."""
+        if self.splitter.is_imported:
+            return self._table.look_up(self.splitter.spaced_word(as_text(word), at_sentence_start))
         if word == "" and self.whole_words:
             word = UNKNOWN
         spaced = self.spaced(word)
-        inner = not opens_sentence and spaced not in ("", START, END)
-        if inner and self.tokenizer.has_space_before(spaced):
+        inner = not at_sentence_start and spaced not in ("", START, END)
+        if inner and self.splitter.has_space_before(spaced):
             spaced = f"{SPACE} {spaced}"
-        return self._engine.look_up(spaced)
+        return self._table.look_up(spaced)
+
+    def _line_ids(self, line: str | bytes) -> Ids:
+        return self._table.look_up(self.spaced(line))
+
+    def ids(self, line: str | bytes, eos: bool = False, at_sentence_start: bool = True) -> Ids:
+        """With `eos`, they end with one </s>."""
+        if at_sentence_start or is_blank(as_text(line)):
+            ids = self._line_ids(line)
+        else:
+            ids = self.word_ids(as_text(line), False)
+        if eos and not (len(ids) and ids[-1] == END_ID):
+            return np.concatenate([ids, _ONLY_END])
+        return ids
+
+    def sentence_ids(self, line: str) -> Ids:
+        """What a line adds to running text: its tokens and </s>, or nothing if it has no words."""
+        ids = NO_IDS if is_blank(line) else self.ids(line, eos=True)
+        return ids if len(ids) and (ids[0] != END_ID or (ids != END_ID).any()) else NO_IDS
+
+    def counted(self, ids: Ids) -> NDArray[np.bool_] | slice:
+        """An index of those that have a score of their own, and so count as tokens."""
+        return slice(None)
 
     def knows(self, word: str | bytes) -> bool:
         spaced = text if (text := as_text(word)) in MARKERS else self.spaced(text)
         if self.whole_words and len(spaced.split()) != 1:
             return False
-        ids = self._engine.look_up(spaced)
+        ids = self._table.look_up(spaced)
         return spaced == START or (len(ids) > 0 and UNKNOWN_ID not in ids)
 
     def spelling_cost(self, token: str, whole: bool = True) -> float:
@@ -81,10 +109,13 @@ class Lexer:
 
         Unless `whole`, the share is that of all the tokens that begin so.
         """
-        return self._engine.spelling_cost(token.encode(errors="replace").decode(), whole)
+        return self._table.spelling_cost(token.encode(errors="replace").decode(), whole)
 
     def unknown_cost(self, text: str | bytes) -> float:
         """The `spelling_cost` of all the unknown tokens of a text."""
         tokens = [token for token in self.tokens(text) if token != START]
         unknown = np.flatnonzero(self.ready_ids(tokens) == UNKNOWN_ID).tolist()
         return sum((self.spelling_cost(tokens[index]) for index in unknown), 0.0)
+
+
+Lexer = ModelTokenizer  # its older name

@@ -13,7 +13,8 @@ from fofe.errors import InputError, check
 from fofe.files import StrPath
 from fofe.filtering.markup import markup_costs
 from fofe.reading.reader import sentences_of
-from fofe.scoring.model import Model, as_model
+from fofe.scoring.base import BaseModel
+from fofe.scoring.model import as_model
 
 
 class Filter:
@@ -34,8 +35,8 @@ class Filter:
 
     def __init__(
         self,
-        model: Model | StrPath,
-        against: Model | StrPath | None = None,
+        model: BaseModel | StrPath,
+        against: BaseModel | StrPath | None = None,
         unknown_penalty: float | None = None,
         threads: int | None = None,
         unigram_weight: float = 0.0,
@@ -81,7 +82,7 @@ class Filter:
         return 10 ** np.minimum(cost, 300)
 
     def _general_scores(
-        self, model: Model, records: Sequence[Sequence[str]]
+        self, model: BaseModel, records: Sequence[Sequence[str]]
     ) -> NDArray[np.float64]:
         """Junk that both models lack must not win just because the general one dislikes it more."""
         table = model.tally.records(records, self._threads)

@@ -49,7 +49,8 @@ _POINTED_SHARE = 0.3  # of its tokens, below which a model's text counts as havi
 class Scorer(Protocol):
     """What is asked of a model's incremental scorer, which lives in the layer above."""
 
-    def distribution(self, context: bytes, /) -> NDArray[np.float32]: ...
+    @property
+    def unigram(self) -> NDArray[np.float32]: ...
 
     def run(self, context: bytes, ids: Ids, /) -> Any: ...
 
@@ -111,7 +112,7 @@ class Orthography:
     def _unigram(self) -> NDArray[np.float64]:
         if self._stepper is None:  # Zipf's law
             return -np.log10(np.arange(1, len(self._lexer.vocabulary) + 1))
-        return self._stepper.distribution(NO_CONTEXT).astype(float)
+        return self._stepper.unigram.astype(float)
 
     @cached_property
     def _ranked(self) -> tuple[list[int], list[str]]:
@@ -427,7 +428,7 @@ class Orthography:
 
     def _likeliest_case(self, word: str) -> str:
         def score(form: str) -> tuple[int, float]:
-            ids = self._lexer.word_ids(form, opens_sentence=False)
+            ids = self._lexer.word_ids(form, False)
             scores = self._stepper.run(NO_CONTEXT, ids)[0] if self._stepper else self._unigram[ids]
             return -int((ids == UNKNOWN_ID).sum()), float(scores.sum())
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from fofe.errors import InputError, check
 from fofe.files import StrPath, replace_atomically
+from fofe.recognition.decoder_defaults import OPEN_VOCABULARY
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,10 @@ class DecodingWeights:
     L = log10 p - spelling_weight · cost of spellings - unknown_penalty · unknown words.
     """
 
-    lm_weight: float = 0.33
-    word_bonus: float = 3.0
-    spelling_weight: float = 0.6
-    unknown_penalty: float = 2.0
+    lm_weight: float = OPEN_VOCABULARY["lm_weight"]
+    word_bonus: float = OPEN_VOCABULARY["word_bonus"]
+    spelling_weight: float = OPEN_VOCABULARY["spelling_weight"]
+    unknown_penalty: float = OPEN_VOCABULARY["unknown_penalty"]
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
@@ -46,7 +47,7 @@ class DecodingWeights:
 
 
 class Settings(NamedTuple):
-    """All that a search is told, in the order in which the extension reads it."""
+    """All that a search is told. csrc/ctc/settings.cpp takes each by its name."""
 
     lm_weight: float
     word_bonus: float

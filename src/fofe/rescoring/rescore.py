@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from itertools import compress, product
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +18,8 @@ from fofe.files import StrPath, replace_atomically
 from fofe.recognition.error_rates import Comparison
 from fofe.recognition.hypothesis import Hypothesis
 from fofe.recognition.orthography import Orthography
+from fofe.scoring.base import BaseModel
 from fofe.scoring.mixture import Mixture
-from fofe.scoring.model import Model
 from fofe.text.alphabet import unspaced_runs
 
 log = logging.getLogger("fofe")
@@ -74,37 +74,35 @@ def _lengths(texts: Sequence[str]) -> list[int]:
     return [sum(map(len, each[1::2])) + len(" ".join(each[::2]).split()) for each in runs]
 
 
-def _spelling_costs(model: Model | Mixture, ours: Model, texts: Sequence[str]) -> list[float]:
-    """Of each text's unknown words; in a mixture, those that neither model knows."""
+def _spelling_costs(model: BaseModel, texts: Sequence[str]) -> list[float]:
+    """Of each text's unknown words."""
     words = {word for text in texts for word in text.split()}
-    costs = {word: cost for word in words if (cost := ours.lexer.unknown_cost(word))}
-    if costs and model is not ours:
-        unknown = model.tally.records([[word] for word in costs])[:, OOV]
-        costs = dict(compress(costs.items(), unknown))
-    return [sum(costs.get(word, 0.0) for word in text.split()) for text in texts]
+    costs = {word: model.tokenizer.unknown_cost(word) for word in words}
+    return [sum(map(costs.__getitem__, text.split())) for text in texts]
 
 
 class Candidates:
     """N-best lists, scored once and then ranked under any weights. Arrays are (lists, longest)."""
 
-    def __init__(self, model: Model | Mixture, lists: Lists) -> None:
+    def __init__(self, model: BaseModel, lists: Lists) -> None:
         check(lists and all(lists.values()), "there are no hypotheses. Give at least one per list.")
         self.lists = lists
         sizes = np.array([len(hypotheses) for hypotheses in lists.values()])
         self._real = np.arange(sizes.max()) < sizes[:, None]
         flat = [hypothesis for hypotheses in lists.values() for hypothesis in hypotheses]
         self._texts = [text for text, _ in flat]
-        ours = model.model if isinstance(model, Mixture) else model
-        orthography = Orthography.of_text(ours.lexer, self._texts, ours.stepper)
-        orthography.report(refuse=model is ours)
+        orthography = Orthography.of_text(model.tokenizer, self._texts, model.scorer)
+        orthography.report(refuse=not isinstance(model, Mixture))
         read = list(map(orthography.to_model, self._texts))
-        table = model.tally.records([[text] for text in read])
+        table = model.batch_scorer.records([[text] for text in read])
         self._scores = self._spread([score for _, score in flat], -np.inf)
         self._words = self._spread(_lengths(self._texts))
         self._log_probs = self._spread(table[:, LOG10_PROB]) * math.log(10)
         self._unknown = self._spread(table[:, OOV]) * math.log(10)
-        self._spelling = self._spread(_spelling_costs(model, ours, read)) * math.log(10)
-        self._unigram = self._spread(ours.tally.unigram_scores(read)) * math.log(10)
+        self._spelling = self._spread(_spelling_costs(model, read)) * math.log(10)
+        # A mixture's saved weights were tuned on its first model's word frequencies.
+        first = model.model if isinstance(model, Mixture) else model
+        self._unigram = self._spread(first.batch_scorer.unigram_scores(read)) * math.log(10)
         self._mix_weight = model.weight if isinstance(model, Mixture) else None
 
     def _spread(
@@ -208,14 +206,14 @@ class Candidates:
 
 
 def rescore(
-    model: Model | Mixture, lists: Lists, weights: RescoringWeights | None = None
+    model: BaseModel, lists: Lists, weights: RescoringWeights | None = None
 ) -> dict[str, str]:
     """The best text of each list."""
     return Candidates(model, lists).best(weights or RescoringWeights())
 
 
 def tune_rescoring(
-    model: Model | Mixture, lists: Lists, references: Mapping[str, str]
+    model: BaseModel, lists: Lists, references: Mapping[str, str]
 ) -> RescoringWeights:
     """The weights that give these lists the fewest errors, of words or of unspaced characters."""
     candidates = Candidates(model, lists)

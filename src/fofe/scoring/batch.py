@@ -1,31 +1,59 @@
-"""Adding scores up over records and over whole texts, for a model or a mixture alike."""
+"""Adding scores up over records and over whole texts, for any kind of model."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, compress
-from typing import Protocol
+from itertools import chain, compress, filterfalse, groupby, islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fofe.engine.contract import (
+    COLUMNS,
     LOG10_PROB,
-    NO_CONTEXT,
     OOV,
     OOV_LOG10_PROB,
+    SENTENCES,
     SPELLING,
     TOKENS,
-    Engine,
+    Floats,
+    Ids,
     Table,
 )
 from fofe.engine.extension import usable_cores
-from fofe.engine.token_ids import Lexer
+from fofe.engine.token_ids import as_text
 from fofe.errors import check
-from fofe.reading.reader import is_blank
-from fofe.scoring.incremental import Stepper
-from fofe.text.tokenizer import UNKNOWN_ID
+from fofe.reading.lines import is_blank
+from fofe.scoring.incremental import ModelScorer
+from fofe.scoring.protocol import Scorer
+from fofe.text.tokenizer import END, END_ID, UNKNOWN_ID
+
+_ROWS_AT_ONCE = 4096
+_LONGEST_HELD, _MOST_HELD = 1 << 22, 1 << 24  # characters: of one document, and of all
+
+
+def _thread_count(threads: int | None) -> int:
+    check(threads is None or threads >= 1, f"threads must be 1 or more; got {threads}")
+    return threads or usable_cores()
+
+
+def _table(rows: Iterable[Any]) -> Table:
+    return np.array(list(rows), float).reshape(-1, COLUMNS)
+
+
+def each_sentence(
+    scorer: Scorer, lines: Iterable[str], run: Callable[[bytes, Ids], tuple[NDArray[Any], bytes]]
+) -> Iterator[tuple[str, Ids, NDArray[Any]]]:
+    """Each sentence of running text, the ids that count, and what `run` gives for them."""
+    state, tokenizer = scorer.start_state, scorer.tokenizer
+    for line in lines:
+        if len(ids := tokenizer.sentence_ids(line)):
+            scores, state = run(state, ids)
+            counted = tokenizer.counted(ids)
+            yield line, ids[counted], scores[counted]
+        elif is_blank(line):
+            state = scorer.start_state
 
 
 def power_of_ten(exponent: float) -> float:
@@ -58,44 +86,26 @@ class Evaluation:
         return cls(power_of_ten(-score / tokens), known, tokens, oov, score)
 
 
-class Tally(Protocol):
-    """What the jobs ask of a model or a mixture. `threads` of None means all cores."""
+class BatchScorer:
+    """Scores of many lines, through any scorer. `threads` of None means all cores.
 
-    def records(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
-        """A row for each record, which is the sentences of one line or one document.
+    In a record and in running text alike, a blank line ends a document, and a line with no tokens
+    is passed over.
+    """
 
-        A mixture's rows end before the column SPELLING.
-        """
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer, self._tokenizer = scorer, scorer.tokenizer
 
-    def running(self, batches: Iterable[list[str]], threads: int | None = None) -> Iterator[Table]:
-        """Rows that cover running text, in which a blank line is a break between documents."""
+    def row(self, line: str | bytes, ids: Ids, scores: Floats, spelling: bool) -> list[float]:
+        """A line's totals, from the ids and scores of the tokens that count."""
+        unknown = scores[ids == UNKNOWN_ID].tolist()
+        cost = self._tokenizer.unknown_cost(line) if spelling and unknown else 0.0
+        has_words = len(ids) > ids.tolist().count(END_ID)
+        return [sum(scores.tolist()), sum(unknown), len(ids), len(unknown), cost, has_words]
 
-
-class ModelTally:
-    """The `Tally` of one model."""
-
-    def __init__(self, engine: Engine, lexer: Lexer, stepper: Stepper) -> None:
-        self._engine, self._lexer, self._stepper = engine, lexer, stepper
-
-    def _rows(
-        self,
-        lines: Iterable[str | bytes],
-        sizes: list[int] | None,
-        bos: bool,
-        eos: bool,
-        spelling: bool,
-        threads: int | None,
-    ) -> Table:
-        check(threads is None or threads >= 1, f"threads must be 1 or more; got {threads}")
-        lines, threads = tuple(lines), threads or usable_cores()
-        table = self._engine.tally(lines, sizes, bos, eos, False, spelling, threads)
-        declined = np.isnan(table[:, TOKENS])
-        if declined.any():
-            counts = np.array(sizes or [1] * len(lines))
-            ready = tuple(map(self._lexer.spaced, compress(lines, declined.repeat(counts))))
-            sizes = counts[declined].tolist()
-            table[declined] = self._engine.tally(ready, sizes, bos, eos, True, spelling, threads)
-        return table
+    def _sentences(self, lines: Iterable[str], spelling: bool) -> Iterator[list[float]]:
+        for line, ids, scores in each_sentence(self._scorer, lines, self._scorer.run):
+            yield self.row(line, ids, scores, spelling)
 
     def lines(
         self,
@@ -106,6 +116,72 @@ class ModelTally:
         spelling: bool = False,
     ) -> Table:
         """A row for each line."""
+        _thread_count(threads)
+        scored = ((line, self._scorer.sentence(line, bos, eos)) for line in lines)
+        return _table(self.row(line, *tokens, spelling) for line, tokens in scored)
+
+    def records(
+        self, records: Sequence[Sequence[str]], threads: int | None = None, spelling: bool = False
+    ) -> Table:
+        """A row for each record, which is the sentences of one line or one document."""
+        empty = self.lines([""], True, True, threads)[0]
+        tables = (_table(self._sentences(map(as_text, record), spelling)) for record in records)
+        return _table(table.sum(axis=0) if len(table) else empty for table in tables)
+
+    def running(
+        self, batches: Iterable[Iterable[str]], threads: int | None = None
+    ) -> Iterator[Table]:
+        """Rows that cover running text."""
+        _thread_count(threads)
+        rows = self._sentences(chain.from_iterable(batches), False)
+        while len(table := _table(islice(rows, _ROWS_AT_ONCE))):
+            yield table
+
+    def unigram_scores(self, texts: Iterable[str]) -> NDArray[np.float64]:
+        """log10 probability of each text's tokens with no context at all."""
+        unigram = self._scorer.unigram
+        return np.array([unigram[self._tokenizer.ids(text)].sum(dtype=float) for text in texts])
+
+
+class ModelBatchScorer(BatchScorer):
+    """The same for one model, whose engine takes whole batches, on threads."""
+
+    def __init__(self, scorer: ModelScorer) -> None:
+        super().__init__(scorer)
+        self._engine = scorer.engine
+
+    def _in_a_record(self, line: str | bytes) -> str:
+        """The line's tokens, of which there are none only if it is blank."""
+        return "" if is_blank(as_text(line)) else self._tokenizer.spaced(line).strip() or END
+
+    def _rows(
+        self,
+        lines: Iterable[str | bytes],
+        sizes: list[int] | None,
+        bos: bool,
+        eos: bool,
+        spelling: bool,
+        threads: int | None,
+    ) -> Table:
+        lines, threads, score = tuple(lines), _thread_count(threads), self._engine.score_records
+        table = score(lines, sizes, bos, eos, False, spelling, threads)
+        declined = np.isnan(table[:, TOKENS])
+        if declined.any():
+            split = self._tokenizer.spaced if sizes is None else self._in_a_record
+            counts = np.array(sizes or [1] * len(lines))
+            ready = tuple(map(split, compress(lines, declined.repeat(counts))))
+            sizes = counts[declined].tolist()
+            table[declined] = score(ready, sizes, bos, eos, True, spelling, threads)
+        return table
+
+    def lines(
+        self,
+        lines: Sequence[str | bytes],
+        bos: bool,
+        eos: bool,
+        threads: int | None,
+        spelling: bool = False,
+    ) -> Table:
         return self._rows(lines, None, bool(bos), bool(eos), bool(spelling), threads)
 
     def records(
@@ -114,26 +190,35 @@ class ModelTally:
         sizes = list(map(len, records))
         return self._rows(chain.from_iterable(records), sizes, True, True, spelling, threads)
 
-    def running(self, batches: Iterable[list[str]], threads: int | None = None) -> Iterator[Table]:
-        context = self._stepper.start
-        for lines in batches:
-            if not self._stepper.document:
-                rows = self.lines(lines, True, True, threads)
-                yield rows[rows[:, TOKENS] > 1]
+    def running(
+        self, batches: Iterable[Iterable[str]], threads: int | None = None
+    ) -> Iterator[Table]:
+        if self._scorer.document:
+            tables = self._documents(chain.from_iterable(batches), threads)
+        elif self._tokenizer.splitter.is_imported:  # to which a blank line may be tokens
+            filled = (list(filterfalse(is_blank, lines)) for lines in batches)
+            tables = (self.lines(lines, True, True, threads) for lines in filled)
+        else:
+            tables = (self.lines(tuple(lines), True, True, threads) for lines in batches)
+        return (table[table[:, SENTENCES] > 0] for table in tables)
+
+    def _documents(self, lines: Iterator[str], threads: int | None) -> Iterator[Table]:
+        """Whole documents go to the threads. One that is too long to hold is scored as it comes."""
+        waiting: list[list[str]] = []
+        held = 0
+        for blank, document in groupby(lines, is_blank):
+            if blank:
                 continue
-            for line in lines:
-                if is_blank(line):
-                    context = self._stepper.start
-                elif len(ids := self._lexer.ids(line, eos=True)) > 1:
-                    scores, context = self._stepper.run(context, ids)
-                    unknown = scores[ids == UNKNOWN_ID]
-                    sums = scores.sum(dtype=float), unknown.sum(dtype=float)
-                    yield np.array([[*sums, len(ids), len(unknown)]])
-
-    @cached_property
-    def _unigram(self) -> NDArray[np.float64]:
-        return self._stepper.distribution(NO_CONTEXT).astype(float)
-
-    def unigram_scores(self, texts: Iterable[str]) -> NDArray[np.float64]:
-        """log10 probability of each text's tokens with no context at all."""
-        return np.array([self._unigram[self._lexer.ids(text)].sum() for text in texts])
+            beginning, size = [], 0
+            for line in document:
+                beginning.append(line)
+                if (size := size + len(line) + 1) > _LONGEST_HELD:
+                    yield from super().running([chain(beginning, document)], threads)  # noqa: B031
+                    break
+            else:
+                waiting.append(beginning)
+                held += size
+            if held > _MOST_HELD:
+                yield self.records(waiting, threads)
+                waiting, held = [], 0
+        yield self.records(waiting, threads)

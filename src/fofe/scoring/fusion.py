@@ -14,7 +14,8 @@ from fofe.engine.extension import usable_cores
 from fofe.errors import InputError, check
 from fofe.files import StrPath
 from fofe.recognition.labels import LabelSource, label_index, read_names
-from fofe.scoring.model import Model, as_model
+from fofe.scoring.base import BaseModel
+from fofe.scoring.model import as_model
 from fofe.scoring.state import State
 from fofe.scoring.token_calls import children, distributions
 from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID
@@ -41,7 +42,7 @@ class TokenScorer:
     it starts a sentence.
 
     Args:
-        model: a `Model` or its path.
+        model: a `Model`, its path, or a `Mixture`.
         tokens: the recogniser's, as a list, a mapping from token to id, or a file of either. By
             default they are those of the model's tokeniser file, or else `model.vocabulary`.
         end: the token or id that ends a sentence; by default it is found by its name.
@@ -55,20 +56,20 @@ class TokenScorer:
 
     def __init__(
         self,
-        model: Model | StrPath,
+        model: BaseModel | StrPath,
         tokens: LabelSource | None = None,
         *,
         end: int | str | None = None,
         blank: int | str | None = None,
     ) -> None:
         self._model = as_model(model)
-        lexer = self._model.lexer
+        tokenizer = self._model.tokenizer
         if tokens is not None:
             self.tokens = read_names(tokens)
-        elif lexer.tokenizer.is_imported:
-            self.tokens = lexer.tokenizer.shown(lexer.tokenizer.imported.spellings)
+        elif tokenizer.splitter.is_imported:
+            self.tokens = tokenizer.splitter.shown(tokenizer.splitter.imported.spellings)
         else:
-            self.tokens = list(lexer.vocabulary)
+            self.tokens = list(tokenizer.vocabulary)
         if blank == len(self.tokens):
             self.tokens.append("<blank>")
         if end is None:
@@ -87,20 +88,20 @@ class TokenScorer:
         if self.blank is not None:
             scored[self.blank] = self._starts[self.blank] = False
         self._report(self._ids[scored])
-        sharers = np.bincount(self._ids[scored], minlength=len(lexer.vocabulary))[self._ids]
+        sharers = np.bincount(self._ids[scored], minlength=len(tokenizer.vocabulary))[self._ids]
         self._shared = np.flatnonzero(scored & (sharers > 1))
         self._shares = -np.log10(sharers[self._shared]).astype(np.float32)
         self._fixed = np.flatnonzero(~scored)
         self._fixed_scores = np.where(self._starts[self._fixed], _NEVER, 0).astype(np.float32)
 
     def _model_ids(self) -> NDArray[np.uint32]:
-        tokenizer = self._model.lexer.tokenizer
-        ids = {spelling: index for index, spelling in enumerate(self._model.lexer.vocabulary)}
-        if tokenizer.is_imported:
-            spellings = list(map(tokenizer.imported.spell, self.tokens))
+        splitter = self._model.tokenizer.splitter
+        ids = {spelling: index for index, spelling in enumerate(self._model.tokenizer.vocabulary)}
+        if splitter.is_imported:
+            spellings = list(map(splitter.imported.spell, self.tokens))
         else:
-            spellings = [t if t in ids else tokenizer.normalize(t) for t in self.tokens]
-        if tokenizer.kind == "chars" and SPACE not in self.tokens:
+            spellings = [t if t in ids else splitter.normalize(t) for t in self.tokens]
+        if splitter.kind == "chars" and SPACE not in self.tokens:
             space = next((name for name in _SPACES if name in self.tokens), SPACE)
             ids[space] = ids.get(SPACE, UNKNOWN_ID)
         return np.array([ids.get(spelling, UNKNOWN_ID) for spelling in spellings], np.uint32)
@@ -124,9 +125,9 @@ class TokenScorer:
         The network runs once for each distinct state that is new, and for all of them together.
         """
         check(threads is None or threads >= 1, f"threads must be 1 or more; got {threads}")
-        engine, states = self._model.stepper.engine, tuple(states)
+        scorer, states = self._model.scorer, tuple(states)
         with _own_states():
-            scores = distributions(engine, states, self._ids, threads or usable_cores())
+            scores = distributions(scorer, states, self._ids, threads or usable_cores())
         if len(self._shared):
             scores[:, self._shared] += self._shares
         scores[:, self._fixed] = self._fixed_scores
@@ -151,7 +152,7 @@ class TokenScorer:
         states = tuple(states)
         chosen = self._checked(ids, len(states))
         with _own_states():
-            made = children(self._model.stepper.engine, states, self._ids[chosen])
+            made = children(self._model.scorer, states, self._ids[chosen])
         for at in np.flatnonzero(self._starts[chosen] | (chosen == self.blank)).tolist():
             made[at] = copy.copy(states[at]) if chosen[at] == self.blank else self.start()
         return made

@@ -1,59 +1,63 @@
-"""Scoring word by word, from contexts that the caller keeps."""
+"""The incremental scorer of one model file."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-from fofe.engine.contract import NO_CONTEXT, Engine, Floats, Ids
-from fofe.engine.token_ids import Lexer, as_text
-from fofe.reading.charsets import split_lines
-from fofe.reading.reader import is_blank
-from fofe.text.tokenizer import START, UNKNOWN_ID
+import numpy as np
+
+from fofe.engine.contract import Engine, Floats, Ids
+from fofe.engine.extension import native
+from fofe.engine.token_ids import ModelTokenizer
+from fofe.scoring.protocol import Scorer, Step
 
 
-class Step(NamedTuple):
-    log10_prob: float
-    context: bytes
-    unknown: bool
+class ModelScorer(Scorer):
+    """See `Scorer`. The work is done by the engine, in C++ or in NumPy."""
+
+    def __init__(self, engine: Engine, tokenizer: ModelTokenizer, document: bool) -> None:
+        super().__init__(tokenizer, engine.start_state(), document)
+        self.engine = engine
+
+    def _each(self, states: Sequence[bytes], ids: Sequence[int]) -> list[tuple[Floats, bytes]]:
+        tokens = np.array(ids, np.uint32)[:, None]
+        return [self.run(state, token) for state, token in zip(states, tokens, strict=True)]
+
+    def score(self, states: Sequence[bytes], ids: Sequence[int]) -> list[float]:
+        return [float(scores[0]) for scores, _ in self._each(states, ids)]
+
+    def advance(self, states: Sequence[bytes], ids: Sequence[int]) -> list[bytes]:
+        return [state for _, state in self._each(states, ids)]
+
+    def distribution(self, state: bytes) -> Floats:
+        return self.engine.distribution(state)
+
+    def at_sentence_start(self, state: bytes) -> bool:
+        return self.engine.at_sentence_start(state)
+
+    def native(self) -> Any:
+        engine = native_engine(self)
+        return engine and engine.scorer()
+
+    def run(self, state: bytes, ids: Ids) -> tuple[Floats, bytes]:
+        return self.engine.run(state, ids)
+
+    def step(self, state: bytes, word: str) -> Step:
+        if stepped := self.engine.step(state, word):
+            return Step(*stepped, False)
+        return super().step(state, word)
+
+
+def native_engine(scorer: Scorer) -> Any:
+    """The extension's `Engine`, if the scorer is one model's and stands on one; or None."""
+    extension, engine = native(), getattr(scorer, "engine", None)
+    return engine if extension and isinstance(engine, extension.Engine) else None
 
 
 class Stepper:
-    """A context is immutable bytes: `start` after <s>, or `NO_CONTEXT`. Scores are log10."""
+    """A scorer as `Model.stepper` shows it, where `start` is the state after <s>."""
 
-    def __init__(self, engine: Engine, lexer: Lexer, document: bool) -> None:
-        self.engine, self._lexer = engine, lexer
-        self.start = engine.start_state()
-        self.document = document  # whether context outlives </s>
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer, self.start = scorer, scorer.start_state
 
-    def run(self, context: bytes, ids: Ids) -> tuple[Floats, bytes]:
-        """Each token's score, and the context after the last."""
-        return self.engine.run(context, ids)
-
-    def distribution(self, context: bytes) -> Floats:
-        return self.engine.distribution(context)
-
-    def step(self, context: bytes, word: str) -> Step:
-        """A word's score is the sum of its tokens'."""
-        if stepped := self.engine.step(context, word):
-            return Step(*stepped, False)
-        if word == START:
-            return Step(0.0, self.start, False)
-        ids = self._lexer.word_ids(word, context in (NO_CONTEXT, self.start))
-        scores, context = self.run(context, ids)
-        return Step(float(scores.sum(dtype=float)), context, UNKNOWN_ID in ids)
-
-    def _opening(self, sentence: str | bytes, bos: bool) -> bytes:
-        marked = bos or self._lexer.tokens(sentence[:1000])[:1] == [START]
-        return self.start if marked else NO_CONTEXT
-
-    def sentence(self, sentence: str | bytes, bos: bool, eos: bool) -> tuple[Ids, Floats]:
-        """Each token's id and score."""
-        ids = self._lexer.ids(sentence, eos)
-        return ids, self.run(self._opening(sentence, bos), ids)[0]
-
-    def after(self, text: str | bytes, bos: bool = True) -> bytes:
-        """The context after `text`, where a line break ends a sentence, a blank line a document."""
-        *earlier, last = split_lines(as_text(text) + " ")
-        context = self._opening(text, bos)
-        for line in earlier:
-            ids = self._lexer.ids(line, eos=True)
-            context = self.start if is_blank(line) else self.run(context, ids)[1]
-        return self.run(context, self._lexer.ids(last[:-1]))[1]
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._scorer, name)

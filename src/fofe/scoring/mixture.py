@@ -1,151 +1,137 @@
-"""A FOFE model and an n-gram model, interpolated word by word."""
+"""Two language models, interpolated."""
 
 import copy
-import math
-from collections.abc import Iterable, Iterator, Sequence
+import os
+from collections.abc import Container, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fofe.engine.contract import Table
 from fofe.errors import check
 from fofe.files import StrPath
 from fofe.ngram.loading import open_ngram
-from fofe.reading.reader import PLAIN, Reading, Text, is_blank, read_batches
-from fofe.scoring.batch import Evaluation, Table, Tally
-from fofe.scoring.model import Model, as_model
-from fofe.text.tokenizer import END, END_ID, SPACE, START, UNKNOWN, UNKNOWN_ID
+from fofe.reading.reader import PLAIN, Reading, Text, read_batches
+from fofe.scoring.base import BaseModel
+from fofe.scoring.batch import BatchScorer, each_sentence
+from fofe.scoring.mixing.ngram import NgramScorer, source_of
+from fofe.scoring.mixing.scorer import MixtureScorer, mixed
+from fofe.scoring.mixing.tokens import mixture_tokenizer
+from fofe.scoring.model import Model, as_model, is_model_file
+from fofe.text.tokenizer import END_ID, SPACE
 
-_UNLISTED_SHARE = -6.0  # log10 share of the n-gram's <unk> for a word that subwords spell out
-_ARPA_ROUNDING = 1e-5
-_NEVER = -30.0  # log10; files write -99 for an <unk> that they rule out, and KenLM supplies -100
-_LEAST_UNLISTED = 1e-3  # well above what a file's rounding leaves over
-
-Pairs = NDArray[np.float64]  # (words, 3): FOFE's log10, the n-gram's, and 1 if unknown to both
-
-
-def _mixed(pairs: Pairs, weight: float) -> NDArray[np.float64]:
-    with np.errstate(divide="ignore"):
-        shares = np.log([1 - weight, weight])
-    return np.asarray(np.logaddexp.reduce(pairs[:, :2] * math.log(10) + shares, axis=1)) / math.log(
-        10
-    )
+_COMMON_WORDS = 200  # that show whether the second model is in capitals
 
 
-class Mixture:
-    """p = (1 - weight) · p_fofe + weight · p_ngram, over the two vocabularies together.
+def _is_in_capitals(second: Container[str], first: BaseModel) -> bool:
+    common = [piece.lstrip(SPACE) for piece in first.tokenizer.pieces[END_ID + 1 : _COMMON_WORDS]]
+    return sum(word.upper() in second for word in common) > sum(word in second for word in common)
 
-    A model that does not know a word gives it a share of its <unk>, in proportion to the other
-    model's unigram probability. The n-gram model sees words as the FOFE model's tokeniser has them.
-    An n-gram model with no <unk> says nothing of the words that neither knows: they keep half of
-    the FOFE model's <unk>, or all of it if the n-gram model has no words of its own.
+
+def _opened(second: BaseModel | StrPath, first: BaseModel) -> Any:
+    """One of our models, or KenLM's."""
+    if not isinstance(second, BaseModel | str | bytes | os.PathLike):
+        raise TypeError(
+            "a mixture's second model is a fofe.Model, or the path of a model, an ARPA file or a "
+            f"KenLM binary; got {type(second).__name__}"
+        )
+    if isinstance(second, BaseModel):
+        return second
+    if is_model_file(second):
+        return Model(second, engine="numpy" if getattr(first, "engine", "") == "numpy" else None)
+    return open_ngram(os.fsdecode(second))
+
+
+class Mixture(BaseModel):
+    """p = (1 - weight) · p_first + weight · p_second. It goes wherever a `Model` does.
+
+    The first model's tokeniser splits the text. The vocabulary is that of the two together: a model
+    that does not know a word gives it a share of its <unk>, in proportion to the other's unigram
+    probability. An n-gram model with no <unk> says nothing of the words that neither knows: they
+    keep half of the first model's <unk>, or all of it if the n-gram model has no words of its own.
+
+    Two models that split words differently, as subwords and an n-gram model of words do, are mixed
+    word by word. Words then count as the tokens, and there is no distribution to predict from.
+
+    Args:
+        model: the first model, or its path.
+        ngram: the second: an ARPA or KenLM binary file, or another `Model` or its path.
+        weight: the second model's share.
     """
 
-    _unlisted = -math.inf  # log10 unigram mass of such words, where the n-gram model gives none
+    scorer: MixtureScorer
 
-    def __init__(self, model: Model | StrPath, ngram: StrPath, weight: float = 0.25) -> None:
-        check(0 <= weight <= 1, f"the n-gram model's weight must lie in [0, 1]; got {weight}")
-        self.model, self.weight, self._ngram = as_model(model), weight, open_ngram(ngram)
-        words = self.model.vocabulary
-        common = [piece.lstrip(SPACE) for piece in self.model.lexer.pieces[2:200]]
-        self._upper = sum(w.upper() in self._ngram for w in common) > sum(
-            w in self._ngram for w in common
-        )
-        self._unigram = self.model.next_log_probs("", bos=False)
-        if self.model.lexer.whole_words:
-            shared = np.array([self._spell(word) in self._ngram for word in words])
-            theirs = sum(
-                10 ** self._ngram_unigram(word) for word in np.array(words, object)[shared]
-            )
-            unknown = 10 ** self._ngram_unigram(UNKNOWN)
-            if unknown < 10**_NEVER:
-                unknown = max(1 - theirs, _LEAST_UNLISTED)
-                self._unlisted = math.log10(unknown)
-                theirs = min(theirs, 1) - unknown
-            # The unigram mass, under the other model, of all that each model takes for <unk>.
-            self._beyond_ours = math.log10(
-                1 - theirs if 1 - theirs > unknown + _ARPA_ROUNDING else unknown
-            )
-            self._beyond_theirs = math.log10((10.0 ** self._unigram[~shared].astype(float)).sum())
+    def __init__(
+        self, model: BaseModel | StrPath, ngram: BaseModel | StrPath, weight: float = 0.25
+    ) -> None:
+        _check_weight(weight)
+        first = as_model(model)
+        self._join(first, _opened(ngram, first), weight)
 
-    def _spell(self, word: str) -> str:
-        return word.upper() if self._upper and word not in (END, UNKNOWN) else word
+    def _join(self, first: BaseModel, second: Any, weight: float) -> None:
+        self.model, self._second = first, second
+        capitals, unlisted = _is_in_capitals(second, first), None
+        if isinstance(second, BaseModel):
+            part = second.scorer
+        else:
+            part = ngram = NgramScorer(second, capitals)
+            unlisted = None if ngram.is_listed else source_of(second)
+        tokenizer = mixture_tokenizer(first.scorer, part, capitals, unlisted is None)
+        self._use(MixtureScorer((first.scorer, part), tokenizer, float(weight), unlisted))
 
-    def _ngram_unigram(self, word: str) -> float:
-        return float(self._ngram.score(self._spell(word), bos=False, eos=False))
-
-    def _sentence(self, sentence: str, state: bytes) -> tuple[Pairs, bytes]:
-        model = self.model
-        words = [word for word in model.lexer.tokenizer.words(sentence) if word not in (START, END)]
-        theirs = np.array(list(self._ngram.full_scores(" ".join(map(self._spell, words)))))
-        pairs = np.column_stack([np.zeros(len(theirs)), theirs[:, 0], np.zeros(len(theirs))])
-        if not model.lexer.whole_words:
-            for index, word in enumerate(words):
-                pairs[index, 0], state, pairs[index, 2] = model.stepper.step(state, word)
-            pairs[-1, 0], state, _ = model.stepper.step(state, END)
-            pairs[:, 1] += _UNLISTED_SHARE * (theirs[:, 2] - pairs[:, 2])
-            return pairs, state
-        ids = np.append(model.lexer.ready_ids(words), np.uint32(END_ID))
-        pairs[:, 0], state = model.stepper.run(state, ids)
-        for index in np.flatnonzero(ids == UNKNOWN_ID).tolist():
-            unigram = self._ngram_unigram(words[index])
-            unigram = max(unigram, self._unlisted) if theirs[index, 2] else unigram
-            pairs[index, 0] += min(0, unigram - self._beyond_ours)
-        pairs[:, 1] += theirs[:, 2] * (self._unigram[ids] - self._beyond_theirs)
-        pairs[:, 2] = theirs[:, 2] * (ids == UNKNOWN_ID)
-        return pairs, state
-
-    def _pairs(self, lines: Iterable[str]) -> Iterator[Pairs]:
-        state = self.model.stepper.start
-        for line in lines:
-            if is_blank(line):
-                state = self.model.stepper.start
-            else:
-                pairs, state = self._sentence(line, state)
-                yield pairs
-
-    def _record_pairs(self, record: Sequence[str]) -> Pairs:
-        return np.concatenate(
-            list(self._pairs(record)) or [self._sentence("", self.model.stepper.start)[0]]
-        )
-
-    def _row(self, pairs: Pairs) -> list[float]:
-        scores = _mixed(pairs, self.weight)
-        return [scores.sum(), float(scores @ pairs[:, 2]), len(pairs), pairs[:, 2].sum()]
+    def _use(self, scorer: MixtureScorer) -> None:
+        self._stand_on(scorer, BatchScorer(scorer), max(self.model.order, self._second.order))
 
     @property
-    def tally(self) -> Tally:
-        return self
+    def weight(self) -> float:
+        return self.scorer.weight
+
+    @weight.setter
+    def weight(self, weight: float) -> None:
+        _check_weight(weight)
+        self._use(self.scorer.with_weight(float(weight)))
+
+    def __repr__(self) -> str:
+        second = self._second
+        named = second if isinstance(second, BaseModel) else os.path.basename(source_of(second))
+        return f"<Mixture of {self.model!r} and {self.weight:g} of {named}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"model": self.model, "_ngram": self._second, "weight": self.weight}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self._join(saved["model"], saved["_ngram"], saved["weight"])
+
+    def __copy__(self) -> "Mixture":
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
 
     def records(self, records: Sequence[Sequence[str]], threads: int | None = None) -> Table:
-        return np.array([self._row(self._record_pairs(record)) for record in records]).reshape(
-            -1, 4
-        )
+        """See `BatchScorer`."""
+        return self.batch_scorer.records(records, threads)
 
     def running(self, batches: Iterable[list[str]], threads: int | None = None) -> Iterator[Table]:
-        lines = (line for batch in batches for line in batch)
-        return (np.array([self._row(pairs)]) for pairs in self._pairs(lines))
-
-    def score(self, sentence: str) -> float:
-        """log10 of the sentence's probability, with <s> and </s>."""
-        return float(self._row(self._record_pairs([sentence]))[0])
-
-    def evaluate(self, text: Text, reading: Reading = PLAIN) -> Evaluation:
-        return Evaluation.of(self.running(read_batches(text, reading)))
+        """See `BatchScorer`."""
+        return self.batch_scorer.running(batches, threads)
 
     def tuned(self, text: Text, reading: Reading = PLAIN) -> "Mixture":
         """The same two models, with the weight that gives held-out `text` the lowest perplexity."""
-        sentences = list(
-            self._pairs(line for batch in read_batches(text, reading) for line in batch)
-        )
+        lines = (line for batch in read_batches(text, reading) for line in batch)
+        sentences = [each for *_, each in each_sentence(self.scorer, lines, self.scorer.run_parts)]
         check(sentences, "the text to tune on is empty. Give a text with some words in it.")
-        pairs, low, high = np.concatenate(sentences), 0.0, 1.0
+        scores, low, high = np.concatenate(sentences), 0.0, 1.0
         while high - low > 1e-4:  # the likelihood is concave in the weight
             left, right = (2 * low + high) / 3, (low + 2 * high) / 3
-            low, high = (
-                (left, high)
-                if _mixed(pairs, left).sum() < _mixed(pairs, right).sum()
-                else (low, right)
-            )
+            rising = mixed(scores, left).sum() < mixed(scores, right).sum()
+            low, high = (left, high) if rising else (low, right)
         tuned = copy.copy(self)
         tuned.weight = round((low + high) / 2, 3)
         return tuned
+
+
+def _check_weight(weight: Any) -> None:
+    check(
+        hasattr(weight, "__float__") and 0 <= float(weight) <= 1,
+        f"a mixture's weight is the second model's share, from 0 to 1; got {weight!r}",
+    )

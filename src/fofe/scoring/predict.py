@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.engine.token_ids import Lexer
+from fofe.engine.token_ids import ModelTokenizer
 from fofe.errors import check
 from fofe.recognition.orthography import Orthography
-from fofe.scoring.incremental import Stepper
+from fofe.scoring.protocol import Scorer
 from fofe.text.alphabet import has_unspaced
 from fofe.text.segments import is_unspaced
 from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID
@@ -41,50 +41,46 @@ def _comparable(text: str) -> str:
     return text.replace("ς", "σ").replace("’", "'")
 
 
-def split_typed(lexer: Lexer, line: str) -> tuple[str, str]:
+def split_typed(tokenizer: ModelTokenizer, line: str) -> tuple[str, str]:
     """A line that is being typed, as a context and the beginning of its last word."""
     last = "" if line[-1:].isspace() else "".join(line.split()[-1:])
     before = line[: len(line) - len(last)]
-    if not lexer.whole_words:
+    if not tokenizer.whole_words:
         # A Chinese character is a word, so it is finished as soon as it is typed.
         cut = max((at + 1 for at, char in enumerate(last) if is_unspaced(char)), default=0)
         return before + last[:cut], last[cut:]
-    words = "\n" + _comparable("\n".join(lexer.vocabulary))
-    unspaced, parts_words = has_unspaced(last), lexer.tokenizer.kind == "words"
+    words = "\n" + _comparable("\n".join(tokenizer.vocabulary))
+    unspaced, parts_words = has_unspaced(last), tokenizer.splitter.kind == "words"
     for cut in range(len(last) + unspaced):
         if cut and not (unspaced or (parts_words and not _is_letter(last[cut - 1]))):
             continue
-        beginning = "\n" + re.escape(_comparable(lexer.tokenizer.normalize(last[cut:])))
+        beginning = "\n" + re.escape(_comparable(tokenizer.splitter.normalize(last[cut:])))
         if re.search(beginning + "." * unspaced, words):
             finished = before + last[:cut]
             if unspaced:
-                finished = Orthography.of_text(lexer, lexer.vocabulary).to_model(finished)
+                finished = Orthography.of_text(tokenizer, tokenizer.vocabulary).to_model(finished)
             return finished, last[cut:]
     return before, last
 
 
 class Predictor:
-    def __init__(self, stepper: Stepper, lexer: Lexer) -> None:
-        self._stepper, self._vocabulary, self._tokenizer = (
-            stepper,
-            lexer.vocabulary,
-            lexer.tokenizer,
-        )
-        self._lexer = lexer
-        self._words = np.arange(len(lexer.vocabulary)) > END_ID  # neither <unk> nor </s>
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer, self._tokenizer = scorer, scorer.tokenizer
+        self._vocabulary, self._splitter = self._tokenizer.vocabulary, self._tokenizer.splitter
+        self._words = np.arange(len(self._vocabulary)) > END_ID  # neither <unk> nor </s>
 
     def _after(self, state: bytes, token: int) -> bytes:
-        return self._stepper.run(state, np.array([token], np.uint32))[1]
+        return self._scorer.advance([state], [token])[0]
 
     def suggest(self, state: bytes, context: str, k: int, prefix: str) -> list[tuple[str, float]]:
         check(k >= 1, f"the number of suggestions must be 1 or more; got {k}")
-        prefix = _comparable(self._tokenizer.normalize(prefix))
-        if not self._tokenizer.whole_words:
+        prefix = _comparable(self._splitter.normalize(prefix))
+        if not self._splitter.whole_words:
             return self._search(state, context[-1:].strip(), k, prefix)
         allowed = self._words
         if prefix:
             allowed = allowed & np.array([word.startswith(prefix) for word in self._comparable])
-        log10_probs = self._stepper.distribution(state)
+        log10_probs = self._scorer.distribution(state)
         return [
             (self._vocabulary[i], float(log10_probs[i])) for i in _best(log10_probs, allowed, k)
         ]
@@ -92,13 +88,13 @@ class Predictor:
     @cached_property
     def _comparable(self) -> list[str]:
         """Each token's text, as a prefix is held against it."""
-        marked = "" if self._tokenizer.whole_words else SPACE
-        return [_comparable(piece.lstrip(marked)) for piece in self._lexer.pieces]
+        marked = "" if self._splitter.whole_words else SPACE
+        return [_comparable(piece.lstrip(marked)) for piece in self._tokenizer.pieces]
 
     @cached_property
     def _pieces(self) -> tuple[list[str], NDArray[np.bool_], NDArray[np.bool_]]:
         """Each token's text; which ones go on with a word; which ones may open one."""
-        pieces = self._lexer.pieces
+        pieces = self._tokenizer.pieces
         real = self._words & np.array(list(map(bool, pieces)))
         going_on = real & np.array([_is_letter(piece[:1] or SPACE) for piece in pieces])
         return [piece.lstrip(SPACE) for piece in pieces], going_on, real & ~going_on
@@ -106,7 +102,7 @@ class Predictor:
     def _search(self, state: bytes, last: str, k: int, prefix: str) -> list[tuple[str, float]]:
         """Best first, so that words are finished in the order of their probability."""
         texts, going_on, opening = self._pieces
-        if self._tokenizer.kind != "subword" and (not last or is_unspaced(last)):
+        if self._splitter.kind != "subword" and (not last or is_unspaced(last)):
             opening = opening | going_on  # no space need come first
         found: dict[str, float] = {}
         frontier: list[tuple[float, str, bool, bytes, int]] = [(0.0, "", False, state, -1)]
@@ -118,7 +114,7 @@ class Predictor:
                 found.setdefault(word, -cost)
                 continue
             state = state if token < 0 else self._after(state, token)
-            log10_probs = self._stepper.distribution(state)
+            log10_probs = self._scorer.distribution(state)
             if word and len(word) >= len(prefix):
                 ending = max(1 - float((10.0 ** log10_probs[going_on]).sum()), 1e-9)
                 heapq.heappush(frontier, (cost - float(np.log10(ending)), word, True, b"", 0))
@@ -150,7 +146,7 @@ class Predictor:
         check(0 < top_p <= 1, f"top-p must be above 0 and at most 1; got {top_p}")
         tokens: list[str] = []
         while len(tokens) < most:
-            log10_probs = self._stepper.distribution(state).astype(float)
+            log10_probs = self._scorer.distribution(state).astype(float)
             log10_probs[UNKNOWN_ID] = -np.inf
             ids = np.argsort(-log10_probs, kind="stable")[:-1][: top_k if temperature else 1]
             mass = np.cumsum(10 ** ((log10_probs[ids] - log10_probs[ids[0]]) / (temperature or 1)))

@@ -2,9 +2,11 @@
 
 from typing import Any, cast
 
+from fofe.engine.contract import LOG10_PROB, SPELLING
 from fofe.engine.extension import native
-from fofe.scoring.batch import ModelTally, charged
-from fofe.scoring.incremental import Stepper
+from fofe.scoring.batch import BatchScorer, charged
+from fofe.scoring.incremental import native_engine
+from fofe.scoring.protocol import Context, Scorer
 from fofe.scoring.state import FullScoreReturn, State
 
 
@@ -15,12 +17,13 @@ def overwrite(state: State, context: bytes) -> None:
 
 
 class WordCalls:
-    """The twin of csrc/python/word_calls.cpp, which hands it whatever is unusual or wrong."""
+    """The reference implementation of csrc/python/word_calls.cpp, which hands it whatever is
+    unusual or wrong."""
 
     def __init__(
-        self, stepper: Stepper, tally: ModelTally, order: int, pickled: tuple[Any, ...]
+        self, scorer: Scorer, batch_scorer: BatchScorer, order: int, pickled: tuple[Any, ...] = ()
     ) -> None:
-        self._stepper, self._tally, self._order = stepper, tally, order
+        self._scorer, self._batch_scorer, self._order = scorer, batch_scorer, order
         self._pickled = pickled
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -28,12 +31,22 @@ class WordCalls:
         return self._pickled
 
     def score(
-        self, sentence: str | bytes, bos: bool = True, eos: bool = True, spelling: bool = False
+        self,
+        sentence: str | bytes,
+        bos: bool = True,
+        eos: bool = True,
+        spelling: bool = False,
+        *,
+        context: Context | None = None,
     ) -> float:
-        return float(charged(self._tally.lines([sentence], bos, eos, 1, spelling))[0])
+        if context is None:
+            return float(charged(self._batch_scorer.lines([sentence], bos, eos, 1, spelling))[0])
+        ids, scores = self._scorer.sentence(sentence, bos, eos, context)
+        row = self._batch_scorer.row(sentence, ids, scores, spelling)
+        return row[LOG10_PROB] - row[SPELLING]
 
     def BeginSentenceWrite(self, state: State) -> None:
-        overwrite(state, self._stepper.start)
+        overwrite(state, self._scorer.start_state)
 
     def BaseScore(self, in_state: State, word: str, out_state: State) -> float:
         return self.BaseFullScore(in_state, word, out_state).log_prob
@@ -41,7 +54,7 @@ class WordCalls:
     def BaseFullScore(self, in_state: State, word: str, out_state: State) -> FullScoreReturn:
         if not (isinstance(in_state, State) and isinstance(out_state, State)):
             raise TypeError("expected a State, a word and a State")
-        score, out_state.context, unknown = self._stepper.step(in_state.context, word)
+        score, out_state.context, unknown = self._scorer.step(in_state.context, word)
         return FullScoreReturn(score, self._order, unknown)
 
     def step_batch(
@@ -52,10 +65,10 @@ class WordCalls:
 
 
 def word_calls(
-    stepper: Stepper, tally: ModelTally, order: int, pickled: tuple[Any, ...]
+    scorer: Scorer, batch_scorer: BatchScorer, order: int, pickled: tuple[Any, ...] = ()
 ) -> WordCalls:
-    """The extension's, if the engine is."""
-    twin, engine = WordCalls(stepper, tally, order, pickled), stepper.engine
-    if not (native() and isinstance(engine, native().Engine)):
-        return twin
-    return cast(WordCalls, native().word_calls(engine, twin, FullScoreReturn, order))
+    """The extension's, if the scorer's engine is."""
+    reference, engine = WordCalls(scorer, batch_scorer, order, pickled), native_engine(scorer)
+    if engine is None:
+        return reference
+    return cast(WordCalls, native().word_calls(engine, reference, FullScoreReturn, order))

@@ -8,14 +8,16 @@ from numpy.typing import NDArray
 
 from fofe.adapters.flashlight.lexicon import spell_lexicon
 from fofe.adapters.words import WordScorer
+from fofe.engine.contract import NO_CONTEXT
 from fofe.errors import check, require
 from fofe.files import StrPath, replace_atomically
 from fofe.recognition.labels import Labels, LabelSource
 from fofe.recognition.orthography import Orthography
+from fofe.scoring.base import BaseModel
 from fofe.scoring.model import Model, as_model
 from fofe.text.tokenizer import END, UNKNOWN
 
-__all__ = ["Decoder", "LanguageModel", "build_decoder", "for_torchaudio"]
+__all__ = ["Decoder", "LanguageModel", "Model", "build_decoder", "for_torchaudio"]
 
 _decoder = require("flashlight.lib.text.decoder", "flashlight")
 _dictionary = require("flashlight.lib.text.dictionary", "flashlight")
@@ -31,25 +33,31 @@ class LanguageModel(_Base):
     """
 
     def __init__(
-        self, model: Model | StrPath, words: Sequence[str], unknown_penalty: float | None = None
+        self, model: BaseModel | StrPath, words: Sequence[str], unknown_penalty: float | None = None
     ) -> None:
         super().__init__()
         model = as_model(model)
-        self._words, self._penalty, self._start = list(words), unknown_penalty, model.stepper.start
-        self._scorer = WordScorer(model, Orthography.of_text(model.lexer, words, model.stepper))
+        self._words, self._penalty, self._start = (
+            list(words),
+            unknown_penalty,
+            model.scorer.start_state,
+        )
+        self._scorer = WordScorer(
+            model.scorer, Orthography.of_text(model.tokenizer, words, model.scorer)
+        )
         # By the decoder's state: a context, and a word still to be fed to it. Most states are
         # pruned before they are needed, so they share their parent's context until then.
         self._contexts: dict[Any, tuple[bytes, str | None]] = {}
 
     def start(self, start_with_nothing: bool) -> Any:
         state = _decoder.LMState()
-        self._contexts = {state: (b"" if start_with_nothing else self._start, None)}
+        self._contexts = {state: (NO_CONTEXT if start_with_nothing else self._start, None)}
         return state
 
     def _extend(self, state: Any, index: int, word: str) -> tuple[Any, float]:
         context, pending = self._contexts[state]
         if pending is not None:
-            context = self._scorer.step(context, pending).context
+            context = self._scorer.step(context, pending).state
             self._contexts[state] = context, None
         log10_prob, _, unknown = self._scorer.step(context, word)
         child = state.child(index)
@@ -65,7 +73,7 @@ class LanguageModel(_Base):
 
 def for_torchaudio(
     tokens: LabelSource,
-    model: Model | StrPath,
+    model: BaseModel | StrPath,
     lexicon: StrPath,
     *,
     silence: str = "|",
@@ -81,8 +89,8 @@ def for_torchaudio(
         gap is None or labels.names[gap].strip(),
         "a lexicon file cannot hold a gap that is a space. Call it | among the tokens.",
     )
-    orthography = Orthography(model.lexer, labels, model.stepper)
-    spelled = spell_lexicon(model.lexer, labels, orthography, words, gap)
+    orthography = Orthography(model.tokenizer, labels, model.scorer)
+    spelled = spell_lexicon(model.tokenizer, labels, orthography, words, gap)
     with replace_atomically(lexicon) as file:
         for word, spellings in spelled.items():
             for spelling in spellings:
@@ -176,7 +184,7 @@ class _SpellingDecoder(Decoder):
 
 def build_decoder(
     tokens: LabelSource,
-    model: Model | StrPath,
+    model: BaseModel | StrPath,
     *,
     blank: int | str | None = None,
     silence: str | None = None,
@@ -195,9 +203,9 @@ def build_decoder(
     model, labels = as_model(model), Labels.read(tokens, blank, silence or None)
     if not silence and "|" in labels.texts and " " in labels.names:
         labels = Labels.read(labels, gap="|")
-    orthography = Orthography(model.lexer, labels, model.stepper)
+    orthography = Orthography(model.tokenizer, labels, model.scorer)
     columns = _Columns(labels, orthography)
-    spelled = spell_lexicon(model.lexer, labels, orthography, words, columns.boundary)
+    spelled = spell_lexicon(model.tokenizer, labels, orthography, words, columns.boundary)
     lexicon = [*spelled, UNKNOWN]
     language_model = LanguageModel(model, lexicon, unknown_penalty)
     trie, start = _decoder.Trie(columns.rest + 1, columns.rest), language_model.start(True)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable
 
-from fofe.engine.token_ids import Lexer
+from fofe.engine.token_ids import ModelTokenizer
 from fofe.errors import check
 from fofe.recognition.labels import Labels
 from fofe.recognition.orthography import Orthography
@@ -17,7 +17,7 @@ _FEWEST, _MOST = 4, 256
 
 
 def _words(
-    lexer: Lexer, labels: Labels, orthography: Orthography, given: Iterable[str] | None
+    tokenizer: ModelTokenizer, labels: Labels, orthography: Orthography, given: Iterable[str] | None
 ) -> list[str]:
     check(not isinstance(given, str), "`words` is the words themselves. Give a list, not a path.")
     if given is not None:
@@ -25,12 +25,12 @@ def _words(
         spelled = orthography.respell(listed)
         check(spelled, "the tokens spell none of the words. Give the recogniser's own as `tokens`.")
         log.info("the tokens can spell %d of the %d words", len({*spelled.values()}), len(listed))
-        Orthography.of_text(lexer, spelled).report()
+        Orthography.of_text(tokenizer, spelled).report()
         return list(spelled)
     # In a script without spaces any character may be a word, so none need be dropped.
     characters = [text for text in labels.texts if has_unspaced(text)]
     check(
-        lexer.whole_words or 2 * len(characters) > sum(map(str.isalpha, labels.texts)),
+        tokenizer.whole_words or 2 * len(characters) > sum(map(str.isalpha, labels.texts)),
         "a subword or character model has no list of words. Pass one as `words`.",
     )
     orthography.report()
@@ -38,7 +38,7 @@ def _words(
 
 
 def spell_lexicon(
-    lexer: Lexer,
+    tokenizer: ModelTokenizer,
     labels: Labels,
     orthography: Orthography,
     words: Iterable[str] | None,
@@ -49,7 +49,7 @@ def spell_lexicon(
     check(
         any(labels.opens), "none of the tokens is known to part words. Name the gap as `silence`."
     )
-    listed = _words(lexer, labels, orthography, words)
+    listed = _words(tokenizer, labels, orthography, words)
     pieces = labels.has_pieces
     boundary = () if gap is None else (gap,)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fofe.adapters.kenlm.stock_pyctcdecode import assist_pyctcdecode
-from fofe.engine.contract import NO_CONTEXT
+from fofe.engine.contract import FOREIGN_STATE, NO_CONTEXT
 from fofe.errors import InputError, MissingExtraError
 from fofe.files import StrPath
 from fofe.modelfile.container import unreadable
@@ -30,7 +30,7 @@ class _Ours(ours.Model):
 
     def __init__(self, path: bytes, config: Any = None) -> None:
         super().__init__(path, config)
-        self.lexer.takes_pieces = self.lexer.tokenizer.kind == "sentencepiece"
+        self.tokenizer.takes_pieces = self.tokenizer.splitter.kind == "sentencepiece"
 
 
 class _Carried(bytes):
@@ -61,7 +61,7 @@ class _NGram:
         if isinstance(context := state.context, _Carried):
             return context.state
         if context != NO_CONTEXT:
-            raise InputError("this state comes from another model; start from BeginSentenceWrite")
+            raise InputError(FOREIGN_STATE)
         self._model.NullContextWrite(empty := self._new_state())
         return empty
 

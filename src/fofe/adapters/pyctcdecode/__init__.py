@@ -2,8 +2,6 @@
 
 import json
 import math
-import os
-import pickle
 from bisect import bisect_left
 from collections.abc import Iterable
 from functools import cached_property
@@ -11,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from fofe.adapters.words import WordScorer
+from fofe.engine.contract import NO_CONTEXT
 from fofe.errors import FileError, check, require
 from fofe.files import StrPath, make_folder, replace_atomically
 from fofe.recognition.labels import Labels, LabelSource
 from fofe.recognition.orthography import Orthography
-from fofe.scoring.model import Model, as_model
+from fofe.scoring.base import BaseModel
+from fofe.scoring.model import Model, as_model, file_contents
 from fofe.text.alphabet import has_unspaced, is_punctuation, unspaced_runs
 from fofe.text.tokenizer import END, SPACE, UNKNOWN
 
@@ -50,7 +50,7 @@ class LanguageModel(_Base):
 
     def __init__(
         self,
-        model: Model | StrPath,
+        model: BaseModel | StrPath,
         alpha: float = 0.5,
         beta: float = 1.5,
         unk_score_offset: float | None = None,
@@ -86,10 +86,10 @@ class LanguageModel(_Base):
 
     @cached_property
     def _scorer(self) -> WordScorer:
-        lexer, stepper = self._model.lexer, self._model.stepper
+        tokenizer, scorer = self._model.tokenizer, self._model.scorer
         if self._labels is None:
-            return WordScorer(self._model, Orthography.of_text(lexer, lexer.vocabulary, stepper))
-        return WordScorer(self._model, Orthography(lexer, self._labels, stepper))
+            return WordScorer(scorer, Orthography.of_text(tokenizer, tokenizer.vocabulary, scorer))
+        return WordScorer(scorer, Orthography(tokenizer, self._labels, scorer))
 
     @cached_property
     def _keys(self) -> list[str]:
@@ -101,7 +101,7 @@ class LanguageModel(_Base):
 
     @cached_property
     def _unknown_log10(self) -> float:
-        return self._model.stepper.step(b"", UNKNOWN).log10_prob
+        return self._model.scorer.step(NO_CONTEXT, UNKNOWN).log10_prob
 
     def _is_expected(self, word: str, whole: bool = True) -> bool:
         """Unless `whole`, whether an expected word begins so."""
@@ -119,15 +119,15 @@ class LanguageModel(_Base):
                 setattr(self, name, params[name])
 
     def get_start_state(self) -> bytes:
-        return _State(self._model.stepper.start if self.score_boundary else b"")
+        return _State(self._model.scorer.start_state if self.score_boundary else NO_CONTEXT)
 
     def score_partial_token(self, partial_token: str) -> float:
         """Charge what can become no word, or beams would glue words together to put off paying."""
-        weight, lexer = self.alpha * math.log(10), self._model.lexer
+        weight, tokenizer = self.alpha * math.log(10), self._model.tokenizer
         if has_unspaced(partial_token):  # no gap may ever come, so its words are scored as they do
             return self.score(self.get_start_state(), partial_token)[0]
         if not self._keys:
-            log10_prob = self._scorer.step(b"", partial_token).log10_prob
+            log10_prob = self._scorer.step(NO_CONTEXT, partial_token).log10_prob
             cost = self._scorer.cost(partial_token, None) if self.unk_score_offset is None else 0
             return weight * (min(0, log10_prob - _USUAL_LOG10) - cost)
         if self._is_expected(partial_token, whole=False):
@@ -136,13 +136,13 @@ class LanguageModel(_Base):
         for cut in range(len(partial_token), 0, -1):
             if is_punctuation(partial_token[cut - 1]):  # finished words may stand before it
                 before = partial_token[:cut]
-                if not self._scorer.step(b"", before).unknown:
+                if not self._scorer.step(NO_CONTEXT, before).unknown:
                     return self.score_partial_token(partial_token[cut:])
                 break
         if self.unk_score_offset is not None:
             return self.unk_score_offset * max(1, len(partial_token) / _USUAL_WORD)
         spelled = orthography.to_model(partial_token).replace(" ", "")
-        return weight * (self._unknown_log10 - lexer.spelling_cost(spelled, whole=False))
+        return weight * (self._unknown_log10 - tokenizer.spelling_cost(spelled, whole=False))
 
     def _unknown_cost(self, word: str, unknown: bool) -> float:
         penalty = None if self.unk_score_offset is None else -self.unk_score_offset
@@ -153,7 +153,7 @@ class LanguageModel(_Base):
         words = self._scorer.orthography.to_model(word).split()
         unlisted = [w for w in words if not (self._is_expected(w) or is_punctuation(w))]
         if penalty is None:
-            return sum(map(self._model.lexer.spelling_cost, unlisted))
+            return sum(map(self._model.tokenizer.spelling_cost, unlisted))
         return penalty * len(unlisted)
 
     def _count(self, word: str) -> int:
@@ -161,7 +161,7 @@ class LanguageModel(_Base):
         text = self._scorer.orthography.to_model(word)
         if not has_unspaced(text):
             return int(bool(text))
-        whole = self._model.lexer.whole_words
+        whole = self._model.tokenizer.whole_words
         return len(text.split()) if whole else sum(map(len, unspaced_runs(text)[1::2]))
 
     def score(
@@ -171,16 +171,15 @@ class LanguageModel(_Base):
         log10_prob, state, unknown = self._scorer.step(bytes(prev_state), word)
         log10_prob -= self._unknown_cost(word, unknown)
         if is_last_word and self.score_boundary:
-            log10_prob += self._model.stepper.step(state, END)[0]
+            log10_prob += self._model.scorer.step(state, END)[0]
         return self.alpha * math.log(10) * log10_prob + self.beta * self._count(word), _State(state)
 
     def save_to_dir(self, filepath: StrPath) -> None:
         """Write a copy of the model's file, and the settings."""
-        pickle.loads(pickle.dumps(self._model))  # fails if the file has gone or changed
-        content = Path(os.fsdecode(self._model.path)).read_bytes()
+        content = file_contents(self._model)
         settings = {name: getattr(self, name) for name in _WEIGHTS} | {
             "order": self._order,
-            "lowercase": self._model.lexer.tokenizer.lowercase,
+            "lowercase": self._model.tokenizer.splitter.lowercase,
             "labels": self._labels and self._labels.saved(),
             "unigrams": self._unigrams,
         }
@@ -241,7 +240,7 @@ def _alphabet(labels: Labels) -> Any:
 
 def build_decoder(
     labels: LabelSource,
-    model: Model | StrPath,
+    model: BaseModel | StrPath,
     alpha: float = 0.5,
     beta: float = 1.5,
     unk_score_offset: float | None = None,

@@ -3,14 +3,14 @@
 
 #include <mutex>
 
-#include "../engine/model.h"
+#include "../scoring/model_scorer.h"
 
 #pragma GCC visibility push(default)
 #include "../../include/fofe.h"
 #pragma GCC visibility pop
 
 struct fofe_model {
-  std::shared_ptr<const fofe::Model> engine;  // decoders and streams hold it too
+  std::shared_ptr<const fofe::ModelScorer> scorer;  // decoders and streams hold it too
   mutable std::once_flag listed;
   mutable std::vector<std::string> tokens;  // by id; listed on first use
 };
@@ -38,14 +38,16 @@ Value* given(Value* pointer, const char* what) {
   return pointer;
 }
 
-inline const Model& engine_of(const fofe_model* model) {
-  return *given(model, "the model")->engine;
+inline const ModelScorer& scorer_of(const fofe_model* model) {
+  return *given(model, "the model")->scorer;
 }
+
+inline const Model& engine_of(const fofe_model* model) { return scorer_of(model).model(); }
 
 inline void check_flags(unsigned flags, unsigned taken) {
   require(!(flags & ~taken), "this call does not take one of those flags");
 }
 
-void check_id(const Model& model, fofe_id id);
+void check_id(const Scorer& scorer, fofe_id id);
 
 }  // namespace fofe::capi

@@ -1,15 +1,15 @@
-#include "tally.h"
+#include "batch.h"
 
 #include "../per_thread.h"
 
 namespace fofe {
 namespace {
 
-constexpr size_t kTokensAtOnce = 480;
+constexpr size_t kTokensAtOnce = 480, kLinesBetweenChecks = 32;
 
 // Unless `finish`, the state is left unusable.
-void add_line(const Model& model, std::string_view tokens, const TallyOptions& options, bool finish,
-              uint8_t* state, Tally& sum) {
+void add_line(const Model& model, std::string_view tokens, const RecordOptions& options,
+              bool finish, uint8_t* state, Totals& sum, const CancelCheck& check_cancelled) {
   const Vocabulary& vocabulary = model.vocabulary();
   Vocabulary::Key keys[kTokensAtOnce];
   WordId ids[kTokensAtOnce + 1], last = kStart;
@@ -40,11 +40,12 @@ void add_line(const Model& model, std::string_view tokens, const TallyOptions& o
       sum.oov_log10_prob += unknown * log10_probs[i];
       sum.oov += unknown;
     }
+    if (!word.empty() && check_cancelled) check_cancelled();
   } while (!word.empty());
   sum.sentences += has_words;
 }
 
-bool is_blank(std::string_view tokens) {
+bool has_no_words(std::string_view tokens) {
   Words words(tokens);
   std::string_view word = words.next();
   while (word == "<s>" || word == "</s>") word = words.next();
@@ -53,8 +54,8 @@ bool is_blank(std::string_view tokens) {
 
 }  // namespace
 
-bool tally(const Model& model, const std::string_view* lines, size_t count,
-           const TallyOptions& options, Tally& sum) {
+bool score_record(const Model& model, const std::string_view* lines, size_t count,
+                  const RecordOptions& options, Totals& sum, const CancelCheck& check_cancelled) {
   struct Scratch {
     Buffer<uint8_t> state;
     std::string tokens;
@@ -73,17 +74,21 @@ bool tally(const Model& model, const std::string_view* lines, size_t count,
       if (!model.tokenizer().split(tokens, s.tokens)) return false;
       tokens = s.tokens;
     }
-    if (count > 1 && is_blank(tokens)) {
-      fresh = true;
+    if (count > 1 && has_no_words(tokens)) {
+      // Python knows which characters beyond ASCII are spaces.
+      if (network.document() && !is_ascii(lines[index])) return false;
+      fresh |= Words(lines[index]).next().empty();
       continue;
     }
+    if (index % kLinesBetweenChecks == kLinesBetweenChecks - 1 && check_cancelled)
+      check_cancelled();
     if (fresh) restart();
     fresh = !network.document() || index + 1 == count;
-    add_line(model, tokens, options, !fresh, s.state.data(), sum);
+    add_line(model, tokens, options, !fresh, s.state.data(), sum, check_cancelled);
   }
   if (count != 1 && !sum.tokens) {
     restart();
-    add_line(model, "", options, false, s.state.data(), sum);
+    add_line(model, "", options, false, s.state.data(), sum, check_cancelled);
   }
   return true;
 }

@@ -1,0 +1,27 @@
+"""The CTC decoder's default settings, for Python and the C library alike.
+
+csrc/capi/CMakeLists.txt copies these tables into C++, so each entry must stay a plain number on a
+line of its own. `Settings` in weights.py says what they mean.
+"""
+
+OPEN_VOCABULARY = {
+    "lm_weight": 0.33,
+    "word_bonus": 3.0,
+    "spelling_weight": 0.6,
+    "unknown_penalty": 2.0,
+    "hotword_weight": 4.0,
+    "beam_width": 24,
+    "beam_threshold": 8.0,
+    "label_threshold": 7.0,
+    "recent_words": 3,
+}
+
+# What changes with a lexicon. It cannot follow a wrong label as an open vocabulary can, so the
+# search must look further afield.
+WITH_LEXICON = {
+    "lm_weight": 0.8,
+    "word_bonus": -0.5,
+    "beam_width": 100,
+    "beam_threshold": 11.0,
+    "label_threshold": 9.0,
+}
