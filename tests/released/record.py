@@ -1,6 +1,7 @@
-"""Records what a release offers: its names, arguments and flags, and pickles of its objects.
+"""Records what a release offers: modules, names, flags, C functions, pickles and files.
 
-Run it once per release, with that release installed: record.py NAME. Never change an old record.
+Run it once per release, with that release installed: record.py NAME [HEADER]. Never change an old
+record. v1 is commit 5ded3d8, and v3 is 948a403, which offers all that 0d86e4d did.
 """
 
 import importlib
@@ -10,10 +11,13 @@ import json
 import os
 import pickle
 import re
+import shutil
 import sys
 from pathlib import Path
+from unittest import mock
 
 import click
+import numpy as np
 
 import fofe
 from fofe.cli.main import program
@@ -23,9 +27,15 @@ FORMATS = HERE.parent / "formats"
 MODULES = [
     "fofe",
     "fofe.nn",
-    *(f"fofe.adapters.{name}" for name in ("pyctcdecode", "flashlight", "datatrove")),
+    *(f"fofe.adapters.{name}" for name in ("pyctcdecode", "flashlight", "datatrove", "kenlm")),
 ]
+HEADER = HERE.parents[1] / "include" / "fofe.h"
 LINE = "the cat sat word3"
+LABELS = ["<blank>", " ", *"acehst"]
+RAW_LINES = ["The cat's 1,200 dogs ran!", "ג'ורג' מס' 5", "Zoë\u00ad said: 今天 क्षि", LINE]
+TEXT = [f"The {a} word{n}." for n in range(25) for a in ("cat sat", "dog ran")] + RAW_LINES
+OPTIONS = {"embedding": 4, "hidden": 4, "head_words": 4, "class_size": 16, "tokenizer": "words"}
+OPTIONS |= {"lowercase": True, "epochs": 4, "batch_tokens": 64, "threads": 1, "quiet": True}
 
 
 def parameters(function):
@@ -47,7 +57,8 @@ def names():
         for name in getattr(module, "__all__", ["FOFE"]):
             value = getattr(module, name)
             found[f"{module.__name__}:{name}"] = parameters(value)
-            found[f"{value.__module__}:{name}"] = parameters(value)
+            if getattr(value, "__name__", None) == name:  # where a pickle looks for it
+                found[f"{value.__module__}:{name}"] = parameters(value)
             for member in vars(value) if inspect.isclass(value) else ():
                 if not member.startswith("_"):
                     method = getattr(value, member)
@@ -68,6 +79,52 @@ def flags(command=program, path="fofe"):
     for name, inner in getattr(command, "commands", {}).items():
         found |= flags(inner, f"{path} {name}")
     return found
+
+
+def modules():
+    root = Path(fofe.__file__).parent
+    found = [".".join(("fofe", *each.relative_to(root).parts)) for each in root.rglob("*.py")]
+    names = {name.removesuffix(".py").removesuffix(".__init__") for name in found}
+    return sorted(name for name in names if not name.endswith(("__main__", "sitecustomize")))
+
+
+def c_declarations(header):
+    """Functions, types and constants, less comments, spacing and the names of parameters."""
+    code = re.sub(r'(?s)/\*.*?\*/|#[^\n]*|extern "C" {', " ", header.read_text())
+    code = " ".join(code.split())
+    functions = re.findall(r"(?<=[;}] )[\w *]+ fofe_\w+\([^)]*\)", f"; {code}")
+    return [
+        *(re.sub(r" \w+(?=[,)])", "", function) for function in functions),
+        *re.findall(r"typedef (?:struct {[^}]*})?[^;]*", code),
+        *re.findall(r"FOFE_\w+ = \d+", code),
+    ]
+
+
+def emissions(text="the cat sat"):
+    columns = [column for char in text for column in (LABELS.index(char), 0)]
+    return np.log(0.01 + 0.92 * np.eye(len(LABELS), dtype=np.float32)[columns])
+
+
+def write_files(stem):
+    """A model, a checkpoint from early in its run, and saved weights. Returns what they give."""
+    from fofe.training import loop, run
+
+    save = run.save_checkpoint
+
+    def keep_one(path, training, *rest):
+        if training.progress.step == 8:
+            save(path, training, *rest)
+            shutil.copy(path, HERE / f"{stem}.checkpoint")
+
+    every_step = {"_FIRST_CHECKPOINT": 0, "_CHECKPOINT_EVERY": 0, "_CHECKPOINT_COST": 0}
+    with (
+        mock.patch.multiple(loop, **every_step),
+        mock.patch.object(run, "save_checkpoint", keep_one),
+    ):
+        model = fofe.train(TEXT, HERE / f"{stem}.fofe", **OPTIONS)
+    fofe.DecodingWeights(0.4, 1.5, 0.7, 1.0).save(HERE / f"{stem}-decoding.json")
+    fofe.RescoringWeights(0.4, 1.5, None, 0.25).save(HERE / f"{stem}-rescoring.json")
+    return {line: [model.tokenize(line), round(model.score(line), 4)] for line in RAW_LINES}
 
 
 def state_after(model, words):
@@ -91,7 +148,13 @@ def objects():
         for name in ("v1.fofe", "v1-document.fofe", "v1-paper.fofe")
         for engine in ("portable", "numpy")
     }
+    decoder = fofe.CTCDecoder(LABELS, model, lm_weight=0.5, word_bonus=1.0, beam_width=8)
     return states | {
+        "decoder": decoder,
+        "beam": decoder.decode_beams(emissions())[0],
+        "decoding weights": fofe.DecodingWeights(0.4, 1.5, 0.7, 1.0),
+        "compatible decoder": fofe.build_ctcdecoder(["", *LABELS[1:]], "v1.fofe"),
+        "subtitle reading": fofe.Reading(format="subtitles"),
         "model": model,
         "lowercase model": fofe.LanguageModel("v1.fofe", lowercase=True),
         "empty state": fofe.State(),
@@ -129,7 +192,14 @@ def pickled(value):
 
 if __name__ == "__main__":
     os.chdir(FORMATS)
-    text = json.dumps({"names": names(), "flags": flags()}, separators=(",", ":"))
+    record = {
+        "names": names(),
+        "flags": flags(),
+        "modules": modules(),
+        "c": c_declarations(Path(sys.argv[2]) if sys.argv[2:] else HEADER),
+        "lines": write_files(sys.argv[1]),
+    }
+    text = json.dumps(record, separators=(",", ":"))
     (HERE / f"{sys.argv[1]}.json").write_text(re.sub(r',(?="fofe[ .:])', ",\n", text) + "\n")
     pickles = {name: pickled(value) for name, value in objects().items()}
     (HERE / f"{sys.argv[1]}.pickles").write_bytes(pickle.dumps(pickles, 4))
