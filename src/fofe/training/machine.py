@@ -4,6 +4,7 @@ import ctypes
 import mmap
 import os
 import platform
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from fofe.system import usable_cores
 Value = TypeVar("Value")
 
 _FIRST_WITH_MPS = "2.10"  # kernels for index_copy_, and for embedding_bag in both directions
+_INTERFACE_VARIABLES = "GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Machine:
     dtype: torch.dtype  # of matrix products
     rank: int = 0
     ranks: int = 1
+
+    @property
+    def threads(self) -> int:
+        return torch.get_num_threads()
 
     def autocast(self) -> Any:
         return torch.autocast(self.device.type, torch.bfloat16, self.dtype == torch.bfloat16)
@@ -76,6 +82,27 @@ class Machine:
         return totals.tolist()
 
 
+def _first_line(error: Exception) -> str:
+    """Less the place in PyTorch's source that it may open with."""
+    line = str(error).strip().split("\n")[0]
+    return re.sub(r"^\[[^\]]*:\d+\] *(\S+ != nullptr\. )?", "", line)[:200].rstrip(". ")
+
+
+def gpu_of_rank(index: int | None, local_rank: int, gpus: int) -> int:
+    """Every rank gets the same command line, so `cuda` and `cuda:0` mean a GPU for each.
+
+    A launcher may instead show each rank one GPU, or name another for each.
+    """
+    if index or (index == 0 and gpus == 1):
+        return index
+    check(
+        not 0 < gpus <= local_rank,
+        f"process {local_rank + 1} on this machine has no GPU of its own, since there "
+        f"{'is 1' if gpus == 1 else f'are {gpus}'}. Start torchrun with --nproc-per-node {gpus}.",
+    )
+    return local_rank
+
+
 def _open_device(name: str) -> torch.device:
     check(
         not str(name).startswith("mps") or torch.__version__ >= _FIRST_WITH_MPS,
@@ -84,15 +111,43 @@ def _open_device(name: str) -> torch.device:
     )
     try:
         device = torch.device(name)
-        if device.type == "cuda" and device.index is None:
-            device = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
+        if device.type == "cuda":
+            local_rank, gpus = _from_launcher("LOCAL_RANK", 0), torch.cuda.device_count()
+            device = torch.device("cuda", gpu_of_rank(device.index, local_rank, gpus))
         torch.zeros(1, device=device).item()
     except (RuntimeError, AssertionError, ImportError) as error:
-        cause = str(error).split("\n")[0][:200]
-        raise InputError(f"cannot train on '{name}' ({cause}). Use --device cpu.") from None
+        raise InputError(
+            f"cannot train on '{name}' ({_first_line(error)}). Use --device cpu."
+        ) from None
     if device.type == "cuda":
         torch.cuda.set_device(device)
     return device
+
+
+def _from_launcher(variable: str, default: int) -> int:
+    value = os.environ.get(variable) or str(default)
+    check(value.isdecimal(), f"{variable} is '{value}', not a number. Unset it, or use torchrun.")
+    return int(value)
+
+
+def _join_ranks(device: torch.device) -> None:
+    """A failure here is one of the set-up, which --resume would not mend."""
+    rank, ranks = _from_launcher("RANK", 0), _from_launcher("WORLD_SIZE", 1)
+    check(rank < ranks, f"RANK is {rank}, but WORLD_SIZE is {ranks}. Number the ranks from 0.")
+    try:
+        dist.init_process_group("nccl" if device.type == "cuda" else "gloo")
+        if device.type == "cuda":  # NCCL connects on first use
+            dist.all_reduce(torch.zeros(1, device=device))
+    except (RuntimeError, ValueError) as error:
+        cause, remedy = _first_line(error), "Check that every rank has started, and "
+        remedy += "that MASTER_ADDR and MASTER_PORT name a free port on rank 0's machine."
+        interfaces = [name for name in _INTERFACE_VARIABLES if os.environ.get(name)]
+        if "Duplicate GPU" in str(error):
+            cause = "two ranks have the same GPU"
+            remedy = "Use --device cuda, and choose the GPUs with CUDA_VISIBLE_DEVICES."
+        elif interfaces and re.search("Unable to find address|interface", str(error)):
+            remedy = f"Set {interfaces[0]} to a network interface of this machine, or unset it."
+        raise TrainingError(f"rank {rank} cannot join the others ({cause}). {remedy}") from None
 
 
 def _product_dtype(device: torch.device) -> torch.dtype:
@@ -132,7 +187,7 @@ def _keep_freed_memory() -> None:
 def machine(device: str = "cpu", threads: int | None = None) -> Iterator[Machine]:
     """Set PyTorch up for training, and leave its threads and random state as they were."""
     opened = _open_device(device)
-    distributed = int(os.environ.get("WORLD_SIZE", 1)) > 1 and "RANK" in os.environ
+    distributed = "RANK" in os.environ and _from_launcher("WORLD_SIZE", 1) > 1
     started_here = distributed and not dist.is_initialized()
     threads_before = torch.get_num_threads()
     torch.set_flush_denormal(True)  # softmax tails and powers of α underflow, and denormals crawl
@@ -140,7 +195,7 @@ def machine(device: str = "cpu", threads: int | None = None) -> Iterator[Machine
     _keep_freed_memory()
     try:
         if started_here:
-            dist.init_process_group("nccl" if opened.type == "cuda" else "gloo")
+            _join_ranks(opened)
         ranks = (dist.get_rank(), dist.get_world_size()) if distributed else (0, 1)
         with torch.random.fork_rng(devices=[]):
             yield Machine(opened, _product_dtype(opened), *ranks)
@@ -153,7 +208,8 @@ def machine(device: str = "cpu", threads: int | None = None) -> Iterator[Machine
             ) from None
         if distributed and (isinstance(error, dist.DistError) or "gloo" in str(error)):
             raise TrainingError(
-                "lost contact with another rank. Start all ranks again with --resume."
+                f"lost contact with another rank ({_first_line(error)}). Its own messages say why "
+                "it stopped. Start all ranks again with --resume."
             ) from None
         raise
     finally:
