@@ -37,11 +37,8 @@ def _checksum(header: dict[str, Any], arrays: Arrays) -> str:
     return digest.hexdigest()
 
 
-def serialize(header: dict[str, Any], arrays: Arrays, checksum: str | None = None) -> bytes:
-    """Laid out here, since the safetensors package neither aligns an array nor orders them at will.
-
-    A `checksum` may be given for a copy that never leaves memory, which then keeps its identity.
-    """
+def _parts(header: dict[str, Any], arrays: Arrays, checksum: str | None) -> list[Any]:
+    """Laid out here, since the safetensors package neither aligns arrays nor orders them."""
     header = {**header, "format_version": FORMAT_VERSION}
     arrays = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     header["checksum"] = _checksum(header, arrays) if checksum is None else checksum
@@ -69,12 +66,17 @@ def serialize(header: dict[str, Any], arrays: Arrays, checksum: str | None = Non
     crc = 0
     for part in parts:
         crc = zlib.crc32(part, crc)
-    return b"".join([*parts, crc.to_bytes(4, "little")])
+    return [*parts, crc.to_bytes(4, "little")]
+
+
+def serialize(header: dict[str, Any], arrays: Arrays, checksum: str | None = None) -> bytes:
+    """A `checksum` may be given for a copy that never leaves memory, which keeps its identity."""
+    return b"".join(_parts(header, arrays, checksum))
 
 
 def write(path: StrPath, header: dict[str, Any], arrays: Arrays) -> None:
     with replace_atomically(path) as file:
-        file.write(serialize(header, arrays))
+        file.writelines(_parts(header, arrays, None))
 
 
 def _diagnose(path: StrPath, start: bytes, error: Exception) -> FileError:

@@ -16,6 +16,7 @@ BITS, ORDERS = 21, 3
 LATEST = BITS * (ORDERS - 1)  # the latest word's lowest bit
 # Of each order, from 1: the bits that it keeps.
 MASKS = tuple((1 << BITS * ORDERS) - (1 << LATEST - BITS * order) for order in range(ORDERS))
+_SUMMED_AT_ONCE = 1024
 
 Keys = NDArray[np.int64]
 NO_KEYS: Keys = np.zeros(0, np.int64)
@@ -69,6 +70,18 @@ class NgramIndex:
             rows[order, live] = found = self.find(longest[live] & mask)
             live, shorter = live[found >= 0], mask
         return rows
+
+    def summed(self, table: NDArray[np.float32]) -> NDArray[np.float16]:
+        """Training's embeddings as a file has them: each plus those of its shortened n-grams."""
+        sums = np.empty(table.shape, np.float16)
+        for start in range(0, len(sums), _SUMMED_AT_ONCE):
+            part = slice(start, start + _SUMMED_AT_ONCE)
+            unigrams, *longer = self.chains(self.keys[part])
+            total = table[unigrams]
+            for rows in longer:
+                np.add(total, table[rows], out=total, where=(rows >= 0)[:, None])
+            sums[part] = total
+        return sums
 
     def longest_rows(self, longest: Keys) -> NDArray[np.int64]:
         """The row of the longest part of each key that has one, or -1."""

@@ -20,7 +20,7 @@ from fofe.modelfile.int8 import (
     to_panels,
 )
 from fofe.modelfile.layout import PANEL, Layout
-from fofe.modelfile.ngrams import NO_KEYS, Keys, check_keys
+from fofe.modelfile.ngrams import NO_KEYS, Keys, NgramIndex, check_keys
 from fofe.text.tokenizer import END, START, UNKNOWN, Tokenizer
 
 _MAX_CACHE = 1 << 16
@@ -219,6 +219,10 @@ class StoredModel:
         tokenizer = Tokenizer(**header["tokenizer"], subwords=arrays.pop("subwords").tobytes())
         if tokenizer.kind == "subword":
             check(tokenizer.subwords and tokenizer.closed_vocabulary(), "it has no subwords")
+        if "checkpoint.weights.ngrams" in arrays and "ngrams.weight" not in arrays:
+            keys, table = arrays["ngrams.keys"], arrays["checkpoint.weights.ngrams"]
+            check(table.ndim == 2 and keys.shape == table.shape[:1], "its n-grams do not fit")
+            arrays["ngrams.weight"] = NgramIndex(keys).summed(table)
         arrays = {name: a for name, a in arrays.items() if not name.startswith("checkpoint.")}
         if "tail.weight" in arrays:
             panels, width = arrays.pop("tail.weight"), architecture.output_width

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from fofe.modelfile.container import Arrays
@@ -49,16 +48,6 @@ def _hidden_codes(network: Network) -> list[tuple[str, Any, FOFE]]:
     ]
 
 
-def _summed_rows(index: NgramIndex, table: Tensor) -> NDArray[np.float16]:
-    """A file's row is the sum along its n-gram's chain, so that scoring reads one row alone."""
-    rows, table = np.empty(table.shape, np.float16), table.cpu()
-    for start in range(0, len(rows), _ROWS_AT_ONCE):
-        chains = torch.from_numpy(index.chains(index.keys[start : start + _ROWS_AT_ONCE]))
-        sums = (table[chains] * (chains >= 0)[..., None]).sum(0)
-        rows[start : start + _ROWS_AT_ONCE] = sums.half().numpy()
-    return rows
-
-
 def _import_rows(index: NgramIndex, table: Tensor, stored: StoredModel) -> None:
     """The inverse. The network may have more n-grams than the file, or fewer."""
     keys, sums = stored.ngram_keys, stored.floats("ngrams.weight")
@@ -70,7 +59,7 @@ def _import_rows(index: NgramIndex, table: Tensor, stored: StoredModel) -> None:
 
 
 @torch.no_grad()
-def export_weights(network: Network) -> Arrays:
+def export_weights(network: Network, ngram_embeddings: bool = True) -> Arrays:
     arrays = {"factors": network.fofe.forgetting_factors.cpu().numpy()}
     for name, layer, fofe in _hidden_codes(network):
         width = network.architecture.hidden[list(network.layers).index(layer)]
@@ -80,7 +69,9 @@ def export_weights(network: Network) -> Arrays:
         arrays[name] = torch.cat([tensor.to("cpu", dtype) for tensor in tensors]).numpy()
     if network.ngram_index and network.ngrams is not None:
         arrays["ngrams.keys"] = network.ngram_index.keys
-        arrays["ngrams.weight"] = _summed_rows(network.ngram_index, network.ngrams)
+        if ngram_embeddings:
+            table = network.ngrams.detach().cpu().numpy()
+            arrays["ngrams.weight"] = network.ngram_index.summed(table)
     return arrays
 
 
