@@ -21,6 +21,18 @@ def sentences(count, seed=0):
     return lines
 
 
+def prose(count, seed=0, words=1000):
+    """Distinct lines, in which a word is either common or one that often follows the last."""
+    draw, lines = random.Random(seed), {}
+    while len(lines) < count:
+        line = [0]
+        for _ in range(draw.randint(7, 20)):
+            common = int(words ** draw.random())
+            line.append(common if draw.random() < 0.6 else (11 * line[-1] + common % 3) % words)
+        lines[" ".join(NOUNS[word % 66] + VERBS[word // 66] for word in line[1:])] = None
+    return list(lines)
+
+
 LANGUAGES = {
     "de": [
         "Die Größe der Häuser überrascht uns jedes Jahr",

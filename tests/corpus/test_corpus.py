@@ -13,6 +13,7 @@ import fofe
 from fofe.corpus import batches as batching
 from fofe.corpus import store as storing
 from fofe.corpus.cache import cache_weights
+from fofe.corpus.validation import choose_split
 from fofe.text.tokenizer import Tokenizer
 
 
@@ -63,7 +64,7 @@ def test_an_epoch_has_each_token_once_after_its_true_context(lengths, size, rank
 @pytest.mark.parametrize("lines", [sentences(2000), [" ".join(sentences(2000))]])
 def test_some_text_is_held_out_even_of_a_single_line(lines):
     with prepared(lines) as store:
-        held = batching.hold_out(store, document=False)
+        held = choose_split(store, None, document=False, keep_apart=True).validation
         share = batching.Batches(store, np.arange(1000), 100, held).tokens / len(store)
     assert 0.02 < share < 0.08
 

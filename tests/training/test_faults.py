@@ -87,7 +87,9 @@ def test_a_signal_saves_and_resuming_ends_as_an_unbroken_run(
     assert run("train", *options, "-o", tmp_path / "m", "--resume", "--seed", 1).refused(
         "seed (was 0)"
     )
-    assert run("train", text, *options, "-o", tmp_path / "m", "--resume").refused("training text")
+    assert run("train", "-", *options, "-o", tmp_path / "m", "--resume", stdin="more").refused(
+        "training text"
+    )
     assert "resuming from step 61" in run("train", *options, "-o", tmp_path / "m", "--resume").err
     assert (tmp_path / "m").read_bytes() == (tmp_path / "unbroken").read_bytes()
     assert "nothing to resume" in run("train", *options, "-o", tmp_path / "m", "--resume").err

@@ -24,7 +24,7 @@ from fofe.training.config.presets import PRESETS, for_text
 from fofe.training.init import ngrams
 from fofe.training.schedule import Schedule
 
-QUIET = {"threads": 1, "quiet": True}
+QUIET = {"threads": 1, "quiet": True, "keep_repeats": True}
 # The last word follows from the two before it, and from neither alone.
 PAIRS = np.random.default_rng(0).integers(0, 400, (500, 3))
 TEXT = [f"w{a % 20} w{b} w{c}" for _ in range(8) for a, b, c in PAIRS]
@@ -87,6 +87,7 @@ def test_the_ngrams_of_the_most_stretches_are_chosen_in_any_number_of_passes(see
 @pytest.mark.parametrize("engine", ["", "numpy"])
 def test_rows_learn_what_a_narrow_network_cannot(tmp_path, large, monkeypatch, engine):
     monkeypatch.setenv("FOFE_ENGINE", engine)
+    monkeypatch.setattr("fofe.training.run._EPOCHS_WITHOUT_TEMPERATURE", 9)  # to learn it by heart
     options = QUIET | {"preset": "tiny", "embedding": 16, "hidden": 16, "batch_tokens": 512}
     plain, with_rows = (
         fofe.train(TEXT, tmp_path / "m", ngram_rows=rows, **options).evaluate(TEXT[:500])
@@ -108,6 +109,7 @@ def test_rows_come_back_from_a_file_as_they_went_in(trained):
 def test_the_compact_file_fills_its_budget_and_keeps_within_it(run, tmp_path, large, flags):
     (tmp_path / "text").write_text("\n".join(TEXT))
     options = "--preset", "tiny", "--epochs", 1, "--threads", 1, "--max-size", 0.12, *flags
+    options += ("--keep-repeats",)
     said = run("train", tmp_path / "text", "-o", tmp_path / "m", *options).err
     fofe.export(tmp_path / "m", tmp_path / "compact")
     facts = json.loads(run("info", tmp_path / "compact", "--json").ok)

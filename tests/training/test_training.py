@@ -98,6 +98,7 @@ def test_an_overconfident_model_is_saved_with_its_temperature(tmp_path, monkeypa
 
 
 def test_training_in_bfloat16(tmp_path, text, monkeypatch):
+    monkeypatch.setenv("FOFE_PRECISION", "float32")
     single = fofe.train(text, tmp_path / "single", context="document", **QUICK)
     monkeypatch.setenv("FOFE_PRECISION", "bfloat16")
     half = fofe.train(text, tmp_path / "half", context="document", **QUICK)

@@ -7,7 +7,7 @@ from own_tokenizers import content
 from texts import sentences
 
 import fofe
-from fofe.corpus.singletons import StandIns
+from fofe.corpus.singletons import SingletonReplacement
 from fofe.reading.wordlist import read_words
 
 
@@ -43,16 +43,16 @@ def test_a_listed_word_that_the_text_lacks_is_a_little_less_likely_than_one_seen
 @given(st.lists(st.integers(0, 3), min_size=3, max_size=60), st.booleans(), st.booleans())
 def test_only_words_seen_once_stand_in_and_only_for_absent_ones(counts, unknown, listed):
     counts = np.array(counts)
-    if not (stand_ins := StandIns.choose(counts, 2, unknown, listed)):
+    if not (replacement := SingletonReplacement.choose(counts, 2, unknown, listed)):
         assert not (listed and {0, 1} <= {*counts[2:]})
         return
     before = np.arange(len(counts)).repeat(counts)
     for epoch in range(4):
-        stand_ins.in_training(after := before.copy(), np.arange(len(before)), epoch)
+        replacement.in_training(after := before.copy(), np.arange(len(before)), epoch)
         for old, new in zip(before[before != after], after[before != after], strict=True):
             assert old >= 2 and counts[old] == 1
             assert (listed and new >= 2 and counts[new] == 0) or (unknown and new == 0)
-    assert stand_ins.rare.sum() <= len(stand_ins.absent)
+    assert replacement.rare.sum() <= len(replacement.absent)
 
 
 def test_adapting_adds_the_listed_words_and_no_others(run, path, model, tmp_path):

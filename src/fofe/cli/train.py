@@ -28,6 +28,7 @@ _DEMO_EPOCHS = 3
 @shared.tokenizer
 @shared.lowercase
 @shared.drop_punctuation
+@shared.flag("--keep-repeats", help="Train on every copy of text that is given more than once.")
 @click.option("--context", help="sentence (default), or document: up to a blank line.")
 @click.option("--init", metavar="MODEL", help="Adapt this model, adding new words.")
 @shared.flag("--resume", help="Go on from MODEL.checkpoint.")

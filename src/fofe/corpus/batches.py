@@ -1,7 +1,7 @@
 """A store's tokens as batches. Each step's batch follows from the seed, so resuming is exact."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fofe.corpus.cache import cache_decay
-from fofe.corpus.singletons import StandIns
+from fofe.corpus.ranges import Ids, Mask, joined_ranges
+from fofe.corpus.singletons import SingletonReplacement
 from fofe.corpus.store import Store
 from fofe.corpus.writing import PIECE
 from fofe.text.tokenizer import END_ID
@@ -17,9 +18,6 @@ from fofe.text.tokenizer import END_ID
 TOY_TOKENS = 2000  # a shorter text has nothing to hold out, and can only be learned by heart
 _UNITS_PER_SHARD = 1 << 18  # shuffled at once, which bounds memory
 _LOOKBACK = 512  # tokens of context before a batch that starts in mid-sentence or mid-document
-_MOST_HELD_OUT = 50_000
-
-Ids = NDArray[np.int64]
 
 
 class Batch(NamedTuple):
@@ -35,25 +33,26 @@ class Batch(NamedTuple):
         return starts
 
 
-def hold_out(store: Store, document: bool) -> Callable[[Ids], NDArray[np.bool_]] | None:
-    """Picks short runs of units from all over the text; None if it is too small to spare any."""
-    units = len(store) // PIECE if document else len(store.cuts)
-    if len(store) < TOY_TOKENS or units < 20:
-        return None
-    period = min(units, max(20, len(store) // _MOST_HELD_OUT))
-    run = max(1, min(8, units // (20 * period)))
-    return lambda unit: unit // run % period == period // 2
+def unit_bounds(store: Store, document: bool) -> Ids:
+    """Where the units that are shuffled begin, and the last ends.
+
+    A unit is a sentence, or a piece of a long one. With document context it is a run of sentences.
+    """
+    if not document:
+        return store.cuts
+    starts = np.arange(0, len(store) + PIECE, PIECE, dtype=np.int64)
+    return store.cuts[np.minimum(np.searchsorted(store.cuts, starts), len(store.cuts) - 1)]
 
 
 class Batches:
-    """Units (sentences, or runs of them for document context), joined and cut into equal batches.
+    """Units (see `unit_bounds`), joined and cut into equal batches.
 
     Args:
         ids: the model's id for each of the store's.
         keep: which units to use; all by default.
         seed: shuffles each epoch. Without it, the text keeps its order.
         cache: the weight of each word in the cache, which also turns on document context.
-        rare: words that now and then stand in for those that the text lacks.
+        rare: replaces words seen once, now and then, by those that the text lacks.
     """
 
     def __init__(
@@ -61,14 +60,15 @@ class Batches:
         store: Store,
         ids: Ids,
         batch_tokens: int,
-        keep: Callable[[Ids], NDArray[np.bool_]] | None = None,
+        keep: Mask | None = None,
         seed: int | None = None,
         cache: NDArray[np.float32] | None = None,
-        rare: StandIns | None = None,
+        rare: SingletonReplacement | None = None,
     ) -> None:
         self._store, self._ids, self._keep, self._seed = store, ids, keep, seed
         self._cache, self._rare, self._batch_tokens = cache, rare, batch_tokens
-        self._units = len(store.cuts) - 1 if cache is None else -(-len(store) // PIECE)
+        self._bounds = unit_bounds(store, cache is not None)
+        self._units = len(self._bounds) - 1
         self._shards = -(-self._units // _UNITS_PER_SHARD)
         self._shard_tokens = [int(self._spans(shard)[1].sum()) for shard in range(self._shards)]
         self._first_steps = [0, *accumulate(-(-n // batch_tokens) for n in self._shard_tokens)]
@@ -77,20 +77,13 @@ class Batches:
 
     def _spans(self, shard: int) -> tuple[Ids, Ids]:
         """The start and length of each unit. A shuffled shard draws from all over the text."""
+        units = slice(shard, self._units, self._shards)
         if self._seed is None:
-            units = np.arange(
-                shard * _UNITS_PER_SHARD,
-                min((shard + 1) * _UNITS_PER_SHARD, self._units),
-                dtype=np.int64,
-            )
-        else:
-            units = np.arange(shard, self._units, self._shards, dtype=np.int64)
-        if self._keep:
-            units = units[self._keep(units)]
-        cuts, bounds = self._store.cuts, np.stack([units, units + 1])
-        if self._cache is not None:
-            bounds = np.minimum(np.searchsorted(cuts, bounds * PIECE), len(cuts) - 1)
-        return cuts[bounds[0]], cuts[bounds[1]] - cuts[bounds[0]]
+            units = slice(shard * _UNITS_PER_SHARD, (shard + 1) * _UNITS_PER_SHARD)
+        starts, ends = self._bounds[:-1][units], self._bounds[1:][units]
+        if self._keep is not None:
+            starts, ends = starts[kept := self._keep[units].copy()], ends[kept]
+        return starts, ends - starts
 
     def _positions(self, epoch: int, shard: int, first: int, last: int) -> Ids:
         """Where tokens [first, last) of a shard are in the store."""
@@ -99,14 +92,14 @@ class Batches:
             if self._seed is not None:
                 order = np.random.default_rng([self._seed, epoch, shard]).permutation(len(starts))
                 starts, lengths = starts[order], lengths[order]
-            ends = np.cumsum(lengths)
-            self._open = (epoch, shard), ends, starts - (ends - lengths)
-        _, ends, shifts = self._open
-        places = np.arange(first, last, dtype=np.int64)
-        return places + shifts[np.searchsorted(ends, places, "right")]
+            self._open = (epoch, shard), starts, np.append(0, np.cumsum(lengths))
+        _, starts, offsets = self._open
+        begin, end = np.searchsorted(offsets, first, "right") - 1, np.searchsorted(offsets, last)
+        edges = np.clip(offsets[begin : end + 1], first, last)
+        return joined_ranges(starts[begin:end] + edges[:-1] - offsets[begin:end], np.diff(edges))
 
     def _words(self, positions: Ids, epoch: int) -> Ids:
-        words = self._ids[self._store.tokens[positions]]
+        words = self._ids.take(self._store.tokens.take(positions))
         if self._rare is not None:
             self._rare.in_training(words, positions, epoch)
         return words
@@ -118,7 +111,7 @@ class Batches:
     def _cached(
         self, positions: Ids, targets: Ids, cache: NDArray[np.float32]
     ) -> NDArray[np.float32]:
-        """The slow code over words, read off at each target. It needs no gradient."""
+        """Each target's probability in the word cache. It needs no gradient."""
         decay, result = cache_decay()[::-1].copy(), []
         starts = self._document_starts(positions)
         breaks = np.flatnonzero((np.diff(positions) != 1) | (np.diff(starts) != 0)) + 1

@@ -23,6 +23,9 @@ from fofe.corpus.writing import BLOCK, Block
 from fofe.text.markers import SPACE
 from fofe.text.tokenizer import END_ID, Tokenizer
 
+# Of a text's tokens. Any text has some boilerplate and quotations: the Penn Treebank has 1%.
+HARMLESS_SHARE = 0.03
+
 _LONG_SEGMENT, _PASSAGE = 11, 50  # words, with </s>
 _LEAST_IN_PASSAGE, _MOST_IN_PASSAGE = 3, 4096  # segments
 _BYTES_IN_A_WORD = 5.5

@@ -1,6 +1,7 @@
-"""Words seen once stand in now and then for those never seen, so that a model expects them.
+"""Singleton replacement: words seen once are now and then replaced by words never seen.
 
-As Good and Turing found, the first tell how often the second will come, and in what places.
+A model then expects those. As Good and Turing found, the words seen once tell how often unseen ones
+will come, and in what places.
 """
 
 from typing import NamedTuple
@@ -8,26 +9,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fofe.corpus.ranges import Ids
 from fofe.text.tokenizer import UNKNOWN_ID
-
-Ids = NDArray[np.int64]
 
 _ONE_IN = 4  # of the words seen once, in each epoch
 _LEAST_UNKNOWN = 4  # <unk> gets a turn for every so many of the listed words'
 
 
-class StandIns(NamedTuple):
+class SingletonReplacement(NamedTuple):
     rare: NDArray[np.bool_]  # by id
-    absent: Ids  # what they stand for, in turn
+    absent: Ids  # what replaces them, in turn
     places: Ids  # by id: where among those each rare word begins
 
     @classmethod
-    def choose(cls, counts: Ids, first: int, unknown: bool, listed: bool) -> "StandIns | None":
+    def choose(
+        cls, counts: Ids, first: int, unknown: bool, listed: bool
+    ) -> "SingletonReplacement | None":
         """Among the ids from `first` on. No word gets more turns than one seen once gives up.
 
         Args:
-            unknown: whether they stand for <unk>, if that is too rare to be learned without them.
-            listed: whether they stand for the vocabulary's words that the text lacks.
+            unknown: whether <unk> replaces them, if it is too rare to be learned otherwise.
+            listed: whether the vocabulary's words that the text lacks replace them.
         """
         new = np.arange(len(counts)) >= first
         rare, absent = new & (counts == 1), np.flatnonzero(new & (counts == 0) & listed)
@@ -41,7 +43,8 @@ class StandIns(NamedTuple):
 
     def in_training(self, words: Ids, positions: Ids, epoch: int) -> None:
         """Overwrites those of `words` whose turn it is."""
-        chosen = self.rare[words] & ((positions * 40503 >> 7) % _ONE_IN == epoch % _ONE_IN)
+        rare = np.flatnonzero(self.rare.take(words))
+        chosen = rare[(positions[rare] * 40503 >> 7) % _ONE_IN == epoch % _ONE_IN]
         places = self.places[words[chosen]] + epoch // _ONE_IN * self.places[-1]
         words[chosen] = self.absent[places % len(self.absent)]
 

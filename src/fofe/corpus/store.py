@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from fofe.corpus.counting import BREAK_SERIAL, WordCounter
 from fofe.corpus.disk_cache import cache_folder, cache_key, evict, scratch_folder
 from fofe.corpus.native_counting import NativeWordCounter
-from fofe.corpus.repeats import find_repeats, tokens_in_a_word, without_copies
+from fofe.corpus.repeats import HARMLESS_SHARE, find_repeats, tokens_in_a_word, without_copies
 from fofe.corpus.segments import hash_segments
 from fofe.corpus.writing import BLOCK, Block, write_arrays
 from fofe.engine.extension import training_kernels, usable_cores
@@ -38,9 +38,7 @@ log = logging.getLogger("fofe")
 _COUNTED_WORDS = 1_000_000
 _SUBWORD_SAMPLE = 200_000  # lines
 _SAMPLE_RUNS, _SAMPLE_RUN = 300, 10_000  # tokens
-# Any text repeats a little: boilerplate, quotations. That much does no harm, and is kept.
-_HARMLESS_COPIES = 0.03
-_LEAST_WITHOUT_COPIES = 1000  # tokens; so few are learned by heart in any case
+_LARGEST_TOY_FILES = 10_000_000  # bytes, with all their copies
 
 
 @dataclass(frozen=True)
@@ -183,7 +181,7 @@ def _build(
     return about["sizes"]["tokens"] - 1
 
 
-def _drop_copies(whole: Path, folder: Path, fixed_words: int, progress: Stage) -> bool:
+def _drop_copies(whole: Path, folder: Path, fixed_words: int, least: int, progress: Stage) -> bool:
     """Write the store in `whole` to `folder` without its copies, unless they do no harm.
 
     The words stay the same. Those after the `fixed_words` are ranked again by their new counts.
@@ -194,7 +192,7 @@ def _drop_copies(whole: Path, folder: Path, fixed_words: int, progress: Stage) -
     progress.begin("comparing sentences")
     copies = find_repeats(segments, store.tokens_in_a_word).copies
     left = len(store) - int(np.diff(segments.bounds).sum(where=copies))
-    if left > (1 - _HARMLESS_COPIES) * len(store) or left < _LEAST_WITHOUT_COPIES:
+    if left > (1 - HARMLESS_SHARE) * len(store) or left < least:
         return False
 
     def blocks() -> Iterator[Block]:
@@ -276,18 +274,23 @@ def prepare(
     role: str = "training",
     listed: Sequence[str] = (),
     drop_copies: bool = False,
+    least_left: int = 0,
     threads: int | None = None,
 ) -> Iterator[Store]:
     """Tokenise `text`, or find it in the cache.
 
     The vocabulary is `known`, if given, filled up to `vocab_size` with the text's frequent words.
     The tokens of `listed` words, or an imported tokeniser's, fill it in their place.
-    With `drop_copies`, text that is given more than once is stored once; see repeats.py.
+    With `drop_copies`, text that is given more than once is stored once (see repeats.py), unless
+    that leaves a small text with fewer than `least_left` tokens.
     """
     cache = cache_folder() / "tokens"
     settings = [asdict(tokenizer), asdict(reading), vocab_size, list(known), *listed]
     files = find_files(text)
-    key = cache_key(files, [*settings, True] if drop_copies else settings)
+    size = total_bytes(files) if files else None
+    if size and size > _LARGEST_TOY_FILES:  # so that a large text is cached only once
+        least_left = 0
+    key = cache_key(files, [*settings, least_left] if drop_copies else settings)
     home = cache / key if key else None
     if home and (store := _cached(home)) is not None:
         log.info("using the cached tokens of the %s text", role)
@@ -297,7 +300,6 @@ def prepare(
             with ExitStack() as cleanup:
                 scratch = scratch_folder(cache)
                 cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-                size = total_bytes(files) if files else None
                 progress = cleanup.enter_context(stage(f"reading the {role} text", size, "bytes"))
                 batches = read_batches(text, reading, on_read=progress.advance)
                 threads = threads or usable_cores()
@@ -308,7 +310,9 @@ def prepare(
                 if drop_copies:
                     shorter = scratch_folder(cache)
                     cleanup.callback(shutil.rmtree, shorter, ignore_errors=True)
-                    if _drop_copies(scratch, shorter, len(known) or END_ID + 1, progress):
+                    if _drop_copies(
+                        scratch, shorter, len(known) or END_ID + 1, least_left, progress
+                    ):
                         scratch = shorter
                 store = _opened(scratch, home)
         except FofeError:
@@ -318,4 +322,12 @@ def prepare(
                 f"cannot store the tokenised text in {cache}: {error.strerror or error}. "
                 "Free some space, or set FOFE_CACHE to another folder."
             ) from None
+    if store.copied_tokens:
+        log.warning(
+            "%.0f%% of the %s text repeats earlier passages or sentences (%s tokens), which a "
+            "model would learn by heart. It is left out; pass --keep-repeats to keep it.",
+            100 * store.copied_tokens / (store.copied_tokens + len(store)),
+            role,
+            f"{store.copied_tokens:,}",
+        )
     yield store

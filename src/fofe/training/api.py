@@ -45,6 +45,12 @@ def _check_paths(texts: list[Text | None], others: list[Any], outputs: list[Any]
     check_outputs(outputs, files + [file for file in others if isinstance(file, str | PathLike)])
 
 
+def _can_read_again(text: Text | None) -> bool:
+    if text is None or (files := find_files(text)) is None:
+        return text is None or isinstance(text, Sequence)
+    return all(str(file) != "-" and file.is_file() for file in files)
+
+
 def train(
     text: Text,
     output: StrPath,
@@ -82,6 +88,7 @@ def train(
     weight_decay: float | None = None,
     dropout: float | None = None,
     batch_tokens: int | None = None,
+    keep_repeats: bool = False,
 ) -> Model:
     """Train on `text` (a path, paths, or an iterable of lines), write `output`, and open it.
 
@@ -145,10 +152,11 @@ def train(
         listed_words(vocab, vocab_size, splitter, reading),
         preset,
         max_size,
+        repeats="keep" if keep_repeats else "drop",
     )
 
     require("torch", "train")
-    from fofe.training.checkpoint import checkpoint_path
+    from fofe.training.checkpoint import aside_path, checkpoint_path
     from fofe.training.display import plot_learning_curve
     from fofe.training.machine import machine
     from fofe.training.resuming import earlier_run
@@ -161,16 +169,20 @@ def train(
             others = [vocab, init, None if tokenizer in KINDS else tokenizer]
             outputs = [output, plot]
             if Path(output).is_file() or not Path(output).exists():  # not a device or a folder
-                outputs.append(checkpoint_path(Path(output)))
+                outputs.append(checkpoint := checkpoint_path(Path(output)))
+                if not resume and checkpoint.exists():
+                    outputs.append(aside_path(checkpoint))
             _check_paths([text, valid], others, [] if here.rank else outputs)
             if plot is not None and here.rank == 0:
                 check_plottable(plot)
         earlier = here.from_first_rank(
             earlier_run(Path(output)) if resume and not here.rank else None
         )
-        if earlier and initial is None:  # a resumed run splits text as it did when it began
-            plan = replace(plan, tokenizer=replace(splitter, rules=earlier.rules))
-        run = stack.enter_context(open_run(plan, text, valid, Path(output), here, earlier))
+        then = earlier.as_begun(plan) if earlier else plan
+        run = stack.enter_context(open_run(then, text, valid, Path(output), here, earlier))
+        starts_afresh = not (run.is_finished_already or (earlier and earlier.has_checkpoint))
+        if then is not plan and starts_afresh and _can_read_again(text) and _can_read_again(valid):
+            run = stack.enter_context(open_run(plan, text, valid, Path(output), here))
         if run.is_finished_already:
             log.info("%s is this run's finished model; there is nothing to resume", output)
             stored = here.from_first_rank(None if here.rank else StoredModel.load(output))

@@ -1,4 +1,8 @@
-"""A run's whole state in one file. It holds the model too, so any command can open it."""
+"""A run's whole state in one file. It holds the model too, so any command can open it.
+
+The n-gram embeddings are most of it. The model has no copy of its own: `StoredModel` makes one from
+the checkpoint's weights on opening.
+"""
 
 import logging
 import os
@@ -24,6 +28,8 @@ from fofe.training.schedule import Progress
 
 log = logging.getLogger("fofe")
 
+_LARGEST_WEIGHT = 2e4  # the sum of three still fits float16
+
 
 def checkpoint_path(output: Path) -> Path:
     return output.with_name(output.name + ".checkpoint")
@@ -36,9 +42,19 @@ def changed_settings(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
     ]
 
 
+def _as_it_was(name: str, value: Any) -> str:
+    if name == "repeats":
+        return f"--keep-repeats (was {'given' if value == 'keep' else 'not given'})"
+    return f"the {name}" if "text" in name or "model" in name else f"{name} (was {value})"
+
+
+def aside_path(checkpoint: Path) -> Path:
+    return checkpoint.with_name(checkpoint.name + ".old")
+
+
 def set_aside(path: Path) -> None:
     """A forgotten --resume should not cost the hours in an old checkpoint."""
-    aside = path.with_name(path.name + ".old")
+    aside = aside_path(path)
     try:
         os.replace(path, aside)
     except OSError as error:
@@ -59,7 +75,8 @@ def save_checkpoint(
     for group, tensors in groups.items():
         for name, tensor in tensors.items():
             arrays[f"checkpoint.{group}.{name}"] = tensor.detach().cpu().numpy()
-    finite = all(np.isfinite(arrays[f"checkpoint.weights.{name}"]).all() for name in weights)
+    saved = (arrays[f"checkpoint.weights.{name}"] for name in weights)
+    finite = all(max(-each.min(initial=0), each.max(initial=0)) < _LARGEST_WEIGHT for each in saved)
     if not finite or (model and not model.is_finite()):
         raise DivergedError(f"the weights are not finite at step {training.progress.step}")
     header["checkpoint"] = {
@@ -94,12 +111,7 @@ class Checkpoint(NamedTuple):
         then = self.about["run"]
         changed = changed_settings(then, run)
         if changed:
-            details = [
-                f"the {name}"
-                if "text" in name or "model" in name
-                else f"{name} (was {then.get(name)})"
-                for name in changed
-            ]
+            details = [_as_it_was(name, then.get(name)) for name in changed]
             raise InputError(
                 f"cannot resume from {self.path}: changed since then: {', '.join(details)}. "
                 "Use the same text and settings, or train without --resume."

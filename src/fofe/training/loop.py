@@ -1,5 +1,6 @@
 """The training loop, the same for every network: step, validate, checkpoint, stop when told."""
 
+import logging
 import math
 import signal
 import threading
@@ -15,6 +16,7 @@ from fofe.corpus.batches import Batches
 from fofe.errors import TrainingError
 from fofe.network.feedforward import LanguageNetwork
 from fofe.progress import show_progress, stage
+from fofe.training.adaptation import Adaptation
 from fofe.training.display import TrainingDisplay
 from fofe.training.gradients import Gradients, backpropagate, log_probs
 from fofe.training.machine import Machine
@@ -22,13 +24,17 @@ from fofe.training.optimizers.rules import Optimizers
 from fofe.training.optimizers.shampoo import PERIOD
 from fofe.training.schedule import Progress, Schedule
 
-_VALIDATE_EVERY = 3_000_000  # tokens, within a long epoch
+log = logging.getLogger("fofe")
+
+# Within an epoch, validations are at least this many tokens apart, and this many times their own
+# length. They only show how the run goes, so a long one needs few.
+_VALIDATE_EVERY, _VALIDATION_COST, _VALIDATIONS_IN_AN_EPOCH = 3_000_000, 60, 10
 _MOST_VALIDATIONS = 60  # when epochs are many
 _LOSS_POINTS = 200
 _WARM_UP_STEPS = 2
 _STEPS_BETWEEN_READS = 32  # a read makes a GPU finish its work, and then wait for more
-# Seconds between checkpoints: few at first, growing with the run, and never over 2% of its time.
-_FIRST_CHECKPOINT, _CHECKPOINT_EVERY, _CHECKPOINT_COST = 2, 60, 50
+# Seconds between checkpoints: few at first, growing with the run, and never over 1% of its time.
+_FIRST_CHECKPOINT, _CHECKPOINT_EVERY, _CHECKPOINT_COST = 2, 600, 100
 
 
 class DivergedError(TrainingError):
@@ -42,7 +48,22 @@ class Training:
     network: LanguageNetwork
     optimizers: Optimizers
     progress: Progress = field(default_factory=Progress)
-    best: dict[str, Tensor] = field(default_factory=dict)  # weights at the best validation
+    best: dict[str, Tensor] = field(
+        default_factory=dict
+    )  # weights at the best validation, if not the latest
+
+    def keep_as_best(self) -> None:
+        """The n-gram embeddings, which are most of the weights, get a file's precision."""
+        for name, parameter in self.network.named_parameters():
+            if name not in self.best:
+                dtype = torch.float16 if name == "ngrams" else parameter.dtype
+                self.best[name] = torch.empty(parameter.shape, dtype=dtype)
+            self.best[name].copy_(parameter.detach())
+
+    def restore_best(self) -> None:
+        if self.best:
+            self.network.load_state_dict(self.best)
+        self.best = {}
 
 
 def perplexity(network: LanguageNetwork, batches: Batches, machine: Machine) -> float:
@@ -74,15 +95,32 @@ def _caught_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def _validate(training: Training, valid: Batches, epochs: float, machine: Machine) -> None:
-    value = perplexity(training.network, valid, machine)
+def _validate(
+    training: Training,
+    valid: Batches,
+    epochs: float,
+    machine: Machine,
+    adaptation: Adaptation | None,
+    may_be_kept: bool,
+) -> bool:
+    """Returns whether these weights are now the best."""
+    network, progress = training.network, training.progress
+    value = perplexity(network, valid, machine)
     if not value < 1e300:
-        raise DivergedError(f"the validation loss is not finite at step {training.progress.step}")
-    if value < training.progress.best:
-        training.best = {
-            name: p.detach().to("cpu", copy=True) for name, p in training.network.named_parameters()
-        }
-    training.progress.validations.append([epochs, value])
+        raise DivergedError(f"the validation loss is not finite at step {progress.step}")
+    is_best = may_be_kept and value < progress.best
+    if adaptation:
+        progress.sample_perplexities.append(perplexity(network, adaptation.sample, machine))
+        is_best = is_best and adaptation.is_worth_it(progress, value)
+    if not is_best:
+        progress.passed_over.append(len(progress.validations))
+    progress.validations.append([epochs, value])
+    return is_best
+
+
+def _steps_between_validations(text: Batches, valid: Batches) -> int:
+    tokens = max(_VALIDATE_EVERY, _VALIDATION_COST * valid.tokens)
+    return -(-text.steps // min(max(1, text.tokens // tokens), _VALIDATIONS_IN_AN_EPOCH))
 
 
 def take_step(
@@ -116,19 +154,28 @@ def fit(
     started: float,
     checkpoint: Callable[[], None],
     quiet: bool,
+    adaptation: Adaptation | None = None,
 ) -> int:
     """Train until the schedule ends, and return 0, or until a signal comes, and return its number.
 
-    `started` is when the command began, by `time.monotonic`.
+    `started` is when the command began, by `time.monotonic`. The model is chosen among the weights
+    at the ends of epochs, since text that is new to the network cannot be overfitted, and copying
+    the weights is costly. `Training.restore_best` then brings them back.
     """
     network, progress = training.network, training.progress
     machine.copy_first_rank(network)
+    if adaptation and not progress.step:
+        _validate(training, valid, 0.0, machine, adaptation, may_be_kept=True)
+        training.keep_as_best()
+        log.info("validation perplexity before adapting: %.1f", progress.best)
     if not progress.step:
         progress.seconds = progress.setup_seconds = machine.from_first_rank(
             time.monotonic() - started
         )
     origin = time.monotonic() - progress.seconds
-    validate_every = -(-text.steps // max(1, text.tokens // _VALIDATE_EVERY))
+    validate_every, closely = _steps_between_validations(text, valid), False
+    if adaptation and adaptation.watches_closely:
+        validate_every, closely = adaptation.steps_between_validations, True
     next_checkpoint = time.monotonic() + _FIRST_CHECKPOINT
     losses: list[float] = []
     unread: list[Tensor] = []  # the latest steps' losses, on the device
@@ -167,11 +214,21 @@ def fit(
             if schedule.seconds is not None:
                 due = due and done - validated_at >= 1 / _MOST_VALIDATIONS
             if validated := due or done >= 1:
-                _validate(training, valid, epochs, machine)
+                may_be_kept = closely or not within or done >= 1
+                is_best = _validate(training, valid, epochs, machine, adaptation, may_be_kept)
                 if not within:
                     schedule.end_epoch(progress)
                 done = validated_at = schedule.done(progress)
-            shown.update(progress, epochs, done, validated)
+                if adaptation and adaptation.should_stop(progress):
+                    log.info(
+                        "stopping after %.1f epochs, since more training only overfits", epochs
+                    )
+                    done = 1
+                if is_best and done < 1:
+                    training.keep_as_best()
+                elif is_best:
+                    training.best = {}
+            shown.update(progress, epochs, done, validated and not (closely and within))
 
             if done < 1 and (stop or time.monotonic() >= next_checkpoint):
                 began = time.monotonic()

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from fofe.corpus.batches import Batches, hold_out
+from fofe.corpus.batches import TOY_TOKENS, Batches
 from fofe.corpus.cache import cache_decay, cache_weights
-from fofe.corpus.singletons import StandIns
+from fofe.corpus.singletons import SingletonReplacement
 from fofe.corpus.store import Store, prepare
+from fofe.corpus.validation import choose_split
 from fofe.errors import FileError, TrainingError, check
 from fofe.files import remove_partials
 from fofe.modelfile.container import Arrays
@@ -25,6 +26,7 @@ from fofe.network.weights import export_weights
 from fofe.reading.reader import Text
 from fofe.text.advice import advise_on_oov, remedy_for_oov
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
+from fofe.training.adaptation import Adaptation, as_store, sample_text
 from fofe.training.checkpoint import (
     Checkpoint,
     changed_settings,
@@ -47,7 +49,6 @@ from fofe.training.schedule import Schedule
 log = logging.getLogger("fofe")
 
 _EVALUATION_BATCH = 1024
-_MOST_VALIDATION = 300_000  # tokens; a longer validation text is sampled
 _EPOCHS_WITHOUT_TEMPERATURE = 1  # a text that is seen once cannot be learned by heart
 
 
@@ -148,40 +149,48 @@ class Run:
             saved.restore(self.training)
             log.info("resuming from step %s", f"{self.training.progress.step:,}")
 
-    def _rare_words(self) -> StandIns | None:
+    def _rare_words(self) -> SingletonReplacement | None:
         plan, tokenizer = self.plan, self.store.tokenizer
         first = plan.init.layout.words if plan.init else END_ID + 1
         unknown, listed = not tokenizer.subwords, bool(plan.listed) or tokenizer.is_imported
-        return StandIns.choose(self.store.counts[self.order], first, unknown, listed)
+        return SingletonReplacement.choose(self.store.counts[self.order], first, unknown, listed)
 
     def _batches(self) -> tuple[Batches, Batches]:
-        keep = held = None
-        rare, valid_ids = self._rare_words(), self.ids
-        if self.valid_store:
-            if (stride := -(-len(self.valid_store) // _MOST_VALIDATION)) > 1:
-                held = lambda unit: unit // 16 % stride == 0  # noqa: E731
-        elif held := hold_out(self.store, self.cache is not None):
-            keep = lambda unit: ~held(unit)  # noqa: E731
-            if rare is not None:
-                valid_ids = rare.in_held_out(self.ids)
-        else:
-            log.info("too little text to hold any out; validating on the training text")
+        document, keep_apart = self.cache is not None, self.plan.repeats is not None
+        split = self.split = choose_split(self.store, self.valid_store, document, keep_apart)
+        rare = self._rare_words()
+        ids = rare.in_held_out(self.ids) if rare and split.is_held_out else self.ids
         valid = Batches(
-            self.valid_store or self.store, valid_ids, _EVALUATION_BATCH, held, cache=self.cache
+            split.given or self.store, ids, _EVALUATION_BATCH, split.validation, cache=self.cache
         )
         size, seed = self.recipe.batch_tokens, self.plan.seed
-        text = Batches(self.store, self.ids, size, keep, seed, self.cache, rare)
+        text = Batches(self.store, self.ids, size, split.training, seed, self.cache, rare)
         check(
             min(size, text.tokens) >= 2 * self.machine.ranks or self.machine.ranks == 1,
             "a batch is too small to share among the ranks. Raise --batch-tokens, or use fewer.",
         )
         return text, valid
 
-    def model(self, finished: bool) -> StoredModel | None:
+    def _adaptation(self, text: Batches) -> Adaptation | None:
+        plan, machine, progress = self.plan, self.machine, self.training.progress
+        if not plan.init or (progress.step and not progress.sample_perplexities):
+            return None  # a run that an earlier release began goes on as it would have
+        tokens = machine.from_first_rank(
+            None if machine.rank else sample_text(plan.init, plan.seed)
+        )
+        assert tokens is not None
+        sample = Batches(as_store(tokens, plan.init), self.ids, _EVALUATION_BATCH, cache=self.cache)
+        return Adaptation(
+            sample, text, self.split.validates_on_training_text, plan.length_is_chosen
+        )
+
+    def model(self, finished: bool, for_checkpoint: bool = False) -> StoredModel | None:
         network, progress = self.training.network, self.training.progress
         if not (self.plan.makes_model and isinstance(network, Network)):
             return None
-        arrays = export_weights(network) | {"unigram": self.unigram} | self.balance
+        arrays = (
+            export_weights(network, not for_checkpoint) | {"unigram": self.unigram} | self.balance
+        )
         if self.cache is not None:
             arrays |= {"cache.words": self.cache, "cache.decay": cache_decay()}
         about = {
@@ -199,9 +208,8 @@ class Run:
 
     def _save_checkpoint(self) -> None:
         if self.machine.rank == 0:
-            save_checkpoint(
-                self.checkpoint, self.training, self.identity, self.order, self.model(False)
-            )
+            model = self.model(False, for_checkpoint=True)
+            save_checkpoint(self.checkpoint, self.training, self.identity, self.order, model)
 
     def _save_unfinished(self) -> str:
         """Write the model unless that would replace someone's finished work; say where one is."""
@@ -222,6 +230,7 @@ class Run:
     def train(self, started: float, quiet: bool) -> None:
         """Leaves the network at its best validation."""
         text, valid = self._batches()
+        adaptation = self._adaptation(text)
         seconds = self.plan.minutes and 60 * self.plan.minutes
         schedule = Schedule(self.recipe, text.steps, seconds)
         training, machine = self.training, self.machine
@@ -248,11 +257,12 @@ class Run:
                 started,
                 self._save_checkpoint,
                 quiet,
+                adaptation,
             )
         except DivergedError as error:
             kept = f" The last good model is {self.checkpoint}." if self.checkpoint.exists() else ""
             if training.best:
-                training.network.load_state_dict(training.best)
+                training.restore_best()
                 kept = kept if self.output.exists() else self._save_unfinished()
             raise TrainingError(
                 f"{error}. Train again with a lower --learning-rate.{kept}"
@@ -264,8 +274,13 @@ class Run:
             raise Interrupted(
                 f"stopped; go on with --resume (from {self.checkpoint}).{kept}", stopped_by
             )
-        training.network.load_state_dict(training.best)
-        self._fit_temperature(valid, training.progress.step / text.steps)
+        training.restore_best()
+        if not (adaptation and adaptation.watches_closely):  # it has stopped before overfitting
+            self._fit_temperature(valid, training.progress.step / text.steps)
+        if adaptation:
+            adaptation.report(
+                training.progress, perplexity(training.network, adaptation.sample, machine)
+            )
         if self.plan.makes_model and isinstance(training.network, Network):
             self.balance = measure_balance(training.network, valid)
 
@@ -325,7 +340,12 @@ def open_run(
         known = plan.init.vocabulary if plan.init else ()
         with machine.together():
             settings = plan.tokenizer, plan.reading, plan.vocab_size, known
-            store = stack.enter_context(prepare(text, *settings, listed=plan.listed))
+            # With --epochs, the copies of a toy text are how often the user wants it seen.
+            least_left = TOY_TOKENS if plan.length_is_chosen else 0
+            copies = plan.repeats == "drop", least_left
+            store = stack.enter_context(
+                prepare(text, *settings, "training", plan.listed, *copies, machine.threads)
+            )
             valid_store = None
             if valid is not None:
                 valid_store = stack.enter_context(_prepare_like(store, valid, plan, "validation"))

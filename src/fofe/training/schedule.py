@@ -22,10 +22,18 @@ class Progress:
     halvings: int = 0
     losses: list[list[float]] = field(default_factory=list)  # [epochs, training perplexity]
     validations: list[list[float]] = field(default_factory=list)  # [epochs, perplexity]
+    passed_over: list[int] = field(default_factory=list)  # validations whose weights were not kept
+    sample_perplexities: list[float] = field(default_factory=list)  # see adaptation.py
+
+    @property
+    def best_index(self) -> int | None:
+        """That of the validation whose weights the model will have."""
+        kept = set(range(len(self.validations))) - set(self.passed_over)
+        return min(kept, key=lambda index: (self.validations[index][1], index), default=None)
 
     @property
     def best(self) -> float:
-        return min((perplexity for _, perplexity in self.validations), default=math.inf)
+        return math.inf if (index := self.best_index) is None else self.validations[index][1]
 
 
 @dataclass(frozen=True)

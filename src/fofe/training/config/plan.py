@@ -42,6 +42,8 @@ class Plan:
     # For the paper's experiments alone; with either, a run makes no model file.
     cell: str | None = None  # "rnn" or "lstm"
     bottleneck: int = 0  # the width of a linear layer before the output
+    # "drop" or "keep" copied text; either keeps validation apart. None takes the texts as they are.
+    repeats: str | None = None
 
     def __post_init__(self) -> None:
         overridden(self.architecture, self.chosen)
@@ -58,6 +60,10 @@ class Plan:
     @property
     def makes_model(self) -> bool:
         return not (self.cell or self.bottleneck)
+
+    @property
+    def length_is_chosen(self) -> bool:
+        return not self._left_open("epochs")
 
     @property
     def _old_layout(self) -> Layout | None:
@@ -145,6 +151,7 @@ class Plan:
                 "seed": self.seed,
                 "cell": self.cell,
                 "bottleneck": self.bottleneck,
+                "repeats": self.repeats,
                 "initial model": self.init.checksum if self.init else None,
             }
         )
