@@ -48,8 +48,8 @@ find_package(nanobind CONFIG REQUIRED)
 
 add_subdirectory(csrc)
 add_subdirectory(csrc/training)
-file(GLOB door CONFIGURE_DEPENDS csrc/python/*.cpp)
-nanobind_add_module(_native NOMINSIZE ${door})
+file(GLOB binding CONFIGURE_DEPENDS csrc/python/*.cpp)
+nanobind_add_module(_native NOMINSIZE ${binding})
 target_link_libraries(_native PRIVATE fofe_engine fofe_training)
 
 # nanobind offers its source as one file, which compiles sooner.

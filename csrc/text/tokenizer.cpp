@@ -147,7 +147,7 @@ bool Tokenizer::split(std::string_view text, std::string& tokens) const {
   } else if (subwords_ && std::none_of(normal.begin(), normal.end(), [](char32_t code) {
                return code == '<' || code == kSpaceSign;
              })) {
-    tokens.clear();  // the usual case, in which the words need not be joined and parted again
+    tokens.clear();  // the usual case, in which the words need not be joined and split again
     each_word(normal, [&](std::u32string_view word) { subwords_->append_pieces(word, tokens); });
   } else {
     tokens.clear();

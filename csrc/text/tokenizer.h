@@ -1,4 +1,4 @@
-// UTF-8 text to tokens. The twin is fofe/text/tokenizer.py, which defines the result.
+// UTF-8 text to tokens. The reference implementation is fofe/text/tokenizer.py.
 #pragma once
 
 #include "subwords.h"

@@ -64,6 +64,7 @@ def test_no_function_writes_over_an_input(files):
         lambda: fofe.train("text", "kept", vocab="soft"),
         lambda: fofe.train("text", "new", init="new.checkpoint"),
         lambda: fofe.export(fofe.Model("model"), "model"),
+        lambda: fofe.KneserNey.train("kept", 2).write_arpa("hard"),
         lambda: fofe.export("new.vocab.txt", "new.onnx"),
     ):
         with pytest.raises(fofe.FofeError, match="an input too"):

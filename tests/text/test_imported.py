@@ -71,9 +71,9 @@ def test_only_the_options_and_lone_surrogates_change_the_text():
         (lambda: content("unigram")[:300], "does not parse"),
         (b'{"the": 0}', "lacks 'model'"),
         (b'{"model": {"type": "BPE"', "line 1"),
-        (b'{"model": 3}', "no tokenizer"),
-        (b'{"model": {"type": "Other"}}', "no tokenizer"),
-        (b'{"model": {"type": "BPE", "vocab": {}, "merges": []}}', "no tokenizer"),
+        (b'{"model": 3}', "not a tokenizer"),
+        (b'{"model": {"type": "Other"}}', "not a tokenizer"),
+        (b'{"model": {"type": "BPE", "vocab": {}, "merges": []}}', "not a tokenizer"),
     ],
 )
 def test_a_file_that_is_no_tokenizer_is_refused(bad, cause, run, text, tmp_path):

@@ -89,7 +89,9 @@ class FofeFilter(_Base):
         scores = scorer.scores([document.text for document in batch], self.split_sentences)
         kept = []
         for document, score in zip(batch, scores, strict=True):
-            if filled := any(model.lexer.tokens(word[0]) for word in _WORD.finditer(document.text)):
+            if filled := any(
+                model.tokenizer.tokens(word[0]) for word in _WORD.finditer(document.text)
+            ):
                 document.metadata[free_key(scorer.key, document.metadata)] = score
             kept.append(filled and (self.threshold is None or score <= self.threshold))
         return kept

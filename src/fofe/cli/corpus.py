@@ -25,7 +25,7 @@ log = logging.getLogger("fofe")
 @click.option("--max-difference", type=float, help="With --against; log10 per token. Default: 0.")
 @shared.flag("--annotate", help="Add the score to each record.")
 @shared.unknown_penalty
-@click.option("--unigram-weight", default=0.0, help="Forgive this share of the cost of rare words.")
+@click.option("--unigram-weight", default=0.0, help="Subtract this share of the unigram score.")
 @click.option(
     "--markup-weight", default=1.0, help="Scale the charge for symbols and markup; 0 turns it off."
 )

@@ -106,7 +106,7 @@ drop_punctuation = flag("--drop-punctuation", help="Keep only words and numbers.
 unknown_penalty = click.option(
     "--unknown-penalty",
     type=float,
-    help="A flat log10 cost for each unknown word. Default: what its spelling costs.",
+    help="A flat log10 cost for each unknown word. Default: the cost of its letters.",
 )
 
 _DECODING = (
@@ -123,7 +123,9 @@ reading = _bundle(
         metavar="KEY",
         help="The text is under this key of JSON Lines, or in this column of CSV, TSV or Parquet.",
     ),
-    click.option("--format", help="kaldi (an id before each line), subtitles, or plain lines."),
+    click.option(
+        "--format", help="kaldi (an id before each line), subtitles (SRT, WebVTT) or lines."
+    ),
     flag("--split-sentences", help="The text is prose: hard-wrapped, or a paragraph a line."),
     flag("--skip-bad-records", help="Skip and count records that cannot be read."),
     *_DECODING,
@@ -139,11 +141,11 @@ mixing = _bundle(
 
 
 def _advise(model: Model, lines: list[str], may_be_prose: bool) -> None:
-    advise_on_scoring(lines, model.lexer.tokenizer, model.__contains__)
+    advise_on_scoring(lines, model.tokenizer.splitter, model.__contains__)
     if may_be_prose:
         sample = [line[:2000] for line in lines[:100]]
         sentences = list(split_sentences(sample))
-        advise_on_splitting(sample, sentences, model.lexer.tokenizer, model.score)
+        advise_on_splitting(sample, sentences, model.tokenizer.splitter, model.score)
 
 
 def advised(

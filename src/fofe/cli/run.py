@@ -46,5 +46,5 @@ def run(program: tuple[str, ...]) -> None:
         os.execve(command[0], command, environment)
     except OSError as error:
         raise FileError(
-            f"cannot run {program[0]}: {error.strerror}. Name its interpreter before it."
+            f"cannot run {program[0]}: {error.strerror}. Put its interpreter, such as sh, first."
         ) from None

@@ -59,7 +59,7 @@ def evaluate(
     opened = Model(model, lowercase=lowercase)
     scorer = mixing.scorer(opened, reading)
     batches = shared.advised(opened, read_batches(texts, reading), _may_be_prose(reading))
-    result = Evaluation.of(scorer.tally.running(batches, threads))
+    result = Evaluation.of(scorer.batch_scorer.running(batches, threads))
     if as_json:
         print(
             json.dumps(
@@ -77,8 +77,8 @@ def evaluate(
 def _token_scores(
     model: Model, line: str, markers: bool
 ) -> tuple[list[str], list[int], list[np.float32]]:
-    ids, scores = model.stepper.sentence(line, markers, markers)
-    tokens = [token for token in model.lexer.tokens(line) if token != START]
+    ids, scores = model.scorer.sentence(line, markers, markers)
+    tokens = [token for token in model.tokenizer.tokens(line) if token != START]
     return [*tokens, END][: len(ids)], ids.tolist(), list(scores)
 
 
@@ -105,7 +105,7 @@ def _explain(model: Model, lines: Iterator[str]) -> None:
 @shared.texts
 @click.option("--bos/--no-bos", default=True, help="Start each line from <s>, as by default.")
 @click.option("--eos/--no-eos", default=True, help="Score </s> after each line, as by default.")
-@shared.flag("--spelling", help="Charge each unknown word what its spelling costs.")
+@shared.flag("--spelling", help="Charge each unknown word for its letters, as well as for <unk>.")
 @shared.flag("--explain", help="Show each word's score, coloured from green to red.")
 @shared.mixing
 @shared.lowercase
@@ -143,11 +143,15 @@ def score(
         for batch in shared.advised_records(opened, read_records(texts, reading), prose)
     )
     if mix:
-        columns = (scorer.tally.records(batch, threads)[:, LOG10_PROB] for batch in records)
+        columns = (scorer.batch_scorer.records(batch, threads)[:, LOG10_PROB] for batch in records)
     elif field:
-        columns = (charged(opened.tally.records(batch, threads, spelling)) for batch in records)
+        columns = (
+            charged(opened.batch_scorer.records(batch, threads, spelling)) for batch in records
+        )
     else:
-        columns = (charged(opened.tally.lines(b, bos, eos, threads, spelling)) for b in batches)
+        columns = (
+            charged(opened.batch_scorer.lines(b, bos, eos, threads, spelling)) for b in batches
+        )
     for scores in columns:
         print("%.6f\n" * len(scores) % tuple(scores.tolist()), end="", flush=True)
 
@@ -185,7 +189,7 @@ def query(
     shown = {name for level in levels or ["2"] for name in _QUERY_LEVELS.get(level, [level])}
     opened, total = Model(model, lowercase=lowercase), np.zeros(COLUMNS)
     for line in read_lines(texts, reading):
-        row = opened.tally.lines([line], not bare, not bare, 1)[0]
+        row = opened.batch_scorer.lines([line], not bare, not bare, 1)[0]
         total += row
         if "word" in shown:
             for token, word, value in zip(*_token_scores(opened, line, not bare), strict=True):

@@ -169,12 +169,15 @@ def decode(
         AmbiguousCodeError, NotACodeError, UnresolvableCodeError: all are `DecodeError`s.
     """
     check_alpha(alpha)
-    check(tolerance >= 0, "the tolerance cannot be negative")
+    check(tolerance >= 0, f"the tolerance must be 0 or more; got {tolerance}")
     if alpha == 0:
         raise UnresolvableCodeError("α = 0 forgets all but the last symbol. Use a larger α.")
     if not isinstance(code, Mapping):
         check(np.ndim(code) == 1, "a code is one row of numbers; decode each row by itself")
-        check(vocabulary is None or len(vocabulary) == len(code), "give one symbol per element")
+        check(
+            vocabulary is None or len(vocabulary) == len(code),
+            "the code and the vocabulary differ in length. Give one symbol per element.",
+        )
         code = dict(zip(range(len(code)) if vocabulary is None else vocabulary, code, strict=True))
     if not all(-tolerance <= value < math.inf for value in code.values()):
         raise _not_a_code(alpha)

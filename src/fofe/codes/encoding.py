@@ -58,11 +58,17 @@ def encode(
     else:
         listed = sorted(set(symbols), key=str) if vocabulary is None else vocabulary
         column = {symbol: index for index, symbol in enumerate(listed)}
-        check(len(column) == len(listed), "the vocabulary repeats a symbol; list each once")
+        check(len(column) == len(listed), "the vocabulary repeats a symbol. List each once.")
         size = len(listed) if vocab_size is None else vocab_size
-        check(size >= len(listed), f"{len(listed)} symbols do not fit a vocab_size of {size}")
+        check(
+            size >= len(listed),
+            f"{len(listed)} symbols do not fit a vocab_size of {size}. Raise it.",
+        )
         strays = [symbol for symbol in symbols if symbol not in column]
-    check(not strays, f"{strays[:1]} is outside the vocabulary of {size} symbols; widen it")
+    check(
+        not strays,
+        f"{strays[:1]} is outside the vocabulary of {size} symbols. Give a larger one.",
+    )
 
     exact = isinstance(alpha, Fraction)
     alpha = alpha if exact else float(alpha)
@@ -76,7 +82,10 @@ def encode(
         return codes[1:]
 
     rows = len(symbols) if prefixes else 1
-    check(rows * size <= MAX_DENSE, f"a dense code over {MAX_DENSE:,} elements; ask for it sparse")
+    check(
+        rows * size <= MAX_DENSE,
+        f"a dense code would have over {MAX_DENSE:,} elements. Ask for a sparse one.",
+    )
     dense = np.full((rows, size), alpha * 0, dtype=object if exact else float)
     if not prefixes:
         for symbol, value in _last_code(symbols, alpha).items():
@@ -96,8 +105,11 @@ def forgetting_matrix(lengths: int | Sequence[int], alpha: Alpha = 0.7) -> NDArr
     """
     check_alpha(alpha)
     sizes = np.atleast_1d(lengths).astype(int)
-    check((sizes >= 0).all(), "a length cannot be negative")
-    check(int(sizes.sum()) ** 2 <= MAX_DENSE, "the matrix is too large; use encode(prefixes=True)")
+    check((sizes >= 0).all(), f"the length must be 0 or more; got {lengths}")
+    check(
+        int(sizes.sum()) ** 2 <= MAX_DENSE,
+        "the matrix is too large. Use encode(prefixes=True), which needs none.",
+    )
     sentence = np.repeat(np.arange(len(sizes)), sizes)
     lag: Any = np.subtract.outer(np.arange(len(sentence)), np.arange(len(sentence)))
     powers = np.array([alpha**power for power in range(len(sentence))])

@@ -54,7 +54,7 @@ class Filter:
         )
         check(
             against is None or not unigram_weight,
-            "give a unigram weight or a second model, not both",
+            "give a unigram weight or a general model to compare against, not both",
         )
         self._unigram_weight, self._markup_weight = unigram_weight, markup_weight
         check(
@@ -64,7 +64,7 @@ class Filter:
         self._model = as_model(model)
         self._against = None if against is None else as_model(against)
         self._penalty, self._threads = unknown_penalty, threads
-        as_trained = self._model.lexer.tokenizer.split_sentences
+        as_trained = self._model.tokenizer.splitter.split_sentences
         self.split_sentences = as_trained if split_sentences is None else split_sentences
         self.key = "fofe_perplexity" if against is None else "fofe_cross_entropy_difference"
 
@@ -74,10 +74,12 @@ class Filter:
         # A name or two is normal, so their cost is scaled by the share that is unknown.
         cost = unknown * table[:, OOV] / table[:, TOKENS] - table[:, LOG10_PROB]
         if self._unigram_weight:
-            cost += self._unigram_weight * self._model.tally.unigram_scores(map(" ".join, records))
+            cost += self._unigram_weight * self._model.batch_scorer.unigram_scores(
+                map(" ".join, records)
+            )
         cost /= table[:, TOKENS]
         if self._markup_weight:
-            by_spaces = self._model.lexer.tokenizer.kind == "whitespace"
+            by_spaces = self._model.tokenizer.splitter.kind == "whitespace"
             cost += self._markup_weight * markup_costs(records, alone=by_spaces)
         return 10 ** np.minimum(cost, 300)
 
@@ -85,13 +87,15 @@ class Filter:
         self, model: BaseModel, records: Sequence[Sequence[str]]
     ) -> NDArray[np.float64]:
         """Junk that both models lack must not win just because the general one dislikes it more."""
-        table = model.tally.records(records, self._threads)
+        table = model.batch_scorer.records(records, self._threads)
         most = max((UNKNOWN_PENALTY if self._penalty is None else self._penalty) - 1, 0)
         unknown = np.maximum(table[:, OOV_LOG10_PROB], -most * table[:, OOV])
         return table[:, LOG10_PROB] - table[:, OOV_LOG10_PROB] + unknown
 
     def record_scores(self, records: Sequence[Sequence[str]]) -> NDArray[np.float64]:
-        table = self._model.tally.records(records, self._threads, spelling=self._penalty is None)
+        table = self._model.batch_scorer.records(
+            records, self._threads, spelling=self._penalty is None
+        )
         unknown = table[:, SPELLING] if self._penalty is None else self._penalty * table[:, OOV]
         if self._against is None:
             scores = self._perplexities(records, table, unknown)

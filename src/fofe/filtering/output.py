@@ -125,26 +125,26 @@ class Output:
             return self._form.with_cell(raw, self._column(self._form), f"{score:.6g}")
         return f"{score:.6g}\t{raw}"
 
-    def _gap_after(self, raw: str) -> str:
+    def _missing_end(self, raw: str) -> str:
         """A file's last record may lack its line end, and its last cue the blank line."""
-        gap = "" if raw.endswith(("\n", "\r")) else "\n"
+        end = "" if raw.endswith(("\n", "\r")) else "\n"
         if isinstance(self._form, Subtitles) and bare(raw.splitlines()[-1]).strip():
-            gap += "\r\n" if "\r\n" in raw else "\n"
-        return gap
+            end += "\r\n" if "\r\n" in raw else "\n"
+        return end
 
     def _write_text(self, kept: Scored, stream: TextIO) -> None:
         if self._key and isinstance(self._form, Table) and self._key in self._form.names:
             kept = self._name_the_column(self._form, self._key, kept)
         stream.write(head := self._head())
-        gap, key = head and self._gap_after(head), self._key
+        end, key = head and self._missing_end(head), self._key
         for records, scores in kept:
             raws = [record.raw for record in records]
             if key:
                 pairs = zip(raws, scores.tolist(), strict=True)
                 raws = [self._annotated(raw, key, score) for raw, score in pairs]
             if raws:  # a batch never spans two files
-                stream.write(gap + "".join(raws))
-                gap = self._gap_after(raws[-1])
+                stream.write(end + "".join(raws))
+                end = self._missing_end(raws[-1])
             self.written += len(records)
             stream.flush()
 

@@ -1,8 +1,10 @@
 """Interpolated modified Kneser-Ney (Chen and Goodman, 1998), estimated with array operations."""
 
 import logging
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,12 @@ from numpy.typing import NDArray
 
 from fofe.corpus.store import listed_words, prepare
 from fofe.errors import check
-from fofe.files import StrPath
+from fofe.files import StrPath, check_distinct
 from fofe.ngram.arpa import Level, write_arpa
 from fofe.reading.reader import PLAIN, Reading, Text
+from fofe.reading.sources import find_files
 from fofe.reading.wordlist import WordSource
-from fofe.text.tokenizer import END, END_ID, START, UNKNOWN_ID, Tokenizer
+from fofe.text.tokenizer import END, END_ID, KINDS, START, UNKNOWN_ID, Tokenizer
 
 log = logging.getLogger("fofe")
 
@@ -90,6 +93,7 @@ class KneserNey:
     vocabulary: list[str]
     _tokenizer: Tokenizer
     _levels: list[Level]
+    _sources: tuple[Path, ...] = field(default=(), compare=False, repr=False)  # never written over
 
     @classmethod
     def train(
@@ -110,10 +114,13 @@ class KneserNey:
         size = vocab_size or (8000 if tokenizer == "subword" else 2**31)
         splitter = Tokenizer.named(tokenizer, lowercase, drop_punctuation)
         listed = listed_words(vocab, vocab_size, splitter, reading)
+        named = [vocab, None if tokenizer in KINDS else tokenizer]
+        sources = [Path(each) for each in named if isinstance(each, str | os.PathLike)]
+        sources += find_files(text) or []
         with prepare(text, splitter, reading, size, listed=listed) as store:
             start = len(store.vocabulary)
             levels = _estimate(_with_starts(store.tokens, start), start + 1, order)
-            return cls(store.vocabulary, store.tokenizer, levels)
+            return cls(store.vocabulary, store.tokenizer, levels, tuple(map(Path.resolve, sources)))
 
     @property
     def order(self) -> int:
@@ -158,4 +165,5 @@ class KneserNey:
         return float(10 ** -self._log10_probs(words).mean())
 
     def write_arpa(self, path: StrPath) -> None:
+        check_distinct([path], self._sources)
         write_arpa(path, [*self.vocabulary, START], self._levels)

@@ -47,7 +47,7 @@ def _tidied(path: Path) -> Iterator[bytes]:
     lines = chain.from_iterable(split_lines(unicodedata.normalize("NFC", text)) for text in blocks)
     order = -1
     for line in dropwhile(lambda line: line.lstrip("\ufeff").strip() != "\\data\\", lines):
-        # As bytes, since only ASCII spaces part words.
+        # As bytes, since only ASCII spaces separate words.
         cells = line.lstrip("\ufeff").encode().split()
         if not cells:
             continue

@@ -8,14 +8,14 @@ from fofe.errors import MissingExtraError, require
 _real: ModuleType | MissingExtraError | None = None  # once it is displaced
 
 
-def displace_kenlm(stand_in: ModuleType) -> ModuleType | None:
-    """Make `import kenlm` give `stand_in`. Returns the real package, if it is installed."""
+def displace_kenlm(replacement: ModuleType) -> ModuleType | None:
+    """Make `import kenlm` give `replacement`. Returns the real package, if it is installed."""
     global _real
     try:
         _real = real_kenlm()
     except MissingExtraError as error:
         _real = error
-    sys.modules["kenlm"] = stand_in
+    sys.modules["kenlm"] = replacement
     return _real if isinstance(_real, ModuleType) else None
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from xml.etree.ElementTree import ParseError, XMLPullParser
 
 from fofe.errors import FofeError, InputError, check, require
-from fofe.files import StrPath, cannot_write, make_folder, replace_atomically
+from fofe.files import StrPath, cannot_write, check_outputs, make_folder, replace_atomically
 from fofe.reading.charsets import decode_blocks, split_lines
 from fofe.reading.reader import Text, find_files, name_of, read_bytes
 from fofe.reading.sentences import split_paragraph
@@ -105,6 +105,7 @@ def write_enwik(text: Text, folder: StrPath, vocab_size: int = 80_000) -> dict[s
     """
     check(vocab_size >= 3, "--vocab-size must be 3 or more")
     target = make_folder(folder)
+    check_outputs([target / f"{split}.txt" for split in _SHARES], find_files(text) or [])
     sizes = dict.fromkeys(_SHARES, 0)
     counts: Counter[str] = Counter()
     try:

@@ -228,9 +228,11 @@ def read_batches(
     end = [""] if mark_documents else []
     for _, content in _opened(text, reading, on_read):
         if isinstance(content, Form) or reading.format == "kaldi" or reading.split_sentences:
-            gap = [] if reading.field is None else end
+            after_record = [] if reading.field is None else end
             for records in _records(content, reading):
-                yield [sentence for record in records for sentence in record.sentences + gap]
+                yield [
+                    sentence for record in records for sentence in record.sentences + after_record
+                ]
         else:
             yield from map(split_lines, content)
         yield end

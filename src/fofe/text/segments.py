@@ -1,8 +1,8 @@
 """Where words and characters begin and end, under each version of the rules.
 
 A model stores the version that it was trained with, so a released version never changes.
-Version 2 follows Unicode's text segmentation (UAX 29), tailored in three ways: a colon parts words,
-an underscore joins only in mid-word, and Thai, Lao, Khmer and Burmese letters stay in their runs.
+Version 2 follows Unicode's text segmentation (UAX 29), tailored in three ways: a colon separates
+words, an underscore joins only in mid-word, and runs of Thai, Lao, Khmer or Burmese stay whole.
 Version 3 adds its rule WB7a: an apostrophe after a Hebrew letter belongs to the word.
 """
 

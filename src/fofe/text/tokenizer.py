@@ -53,7 +53,7 @@ def _read_imported(path: StrPath) -> tuple[str, bytes]:
         open_imported(kind := kind_of(content), content)
     except InputError as error:
         raise InputError(
-            f"{path} is no tokenizer: {error}. Name {_FILES}. A list of words goes to --vocab."
+            f"{path} is not a tokenizer: {error}. Name {_FILES}. A list of words goes to --vocab."
         ) from None
     return kind, content
 
@@ -81,7 +81,7 @@ class Tokenizer:
         )
         check(
             self.kind != "whitespace" or not self.drop_punctuation,
-            "--drop-punctuation needs a tokenizer that finds it. Add --tokenizer words.",
+            "--drop-punctuation needs a tokenizer that splits it off. Add --tokenizer words.",
         )
         check_count("the version of the splitting rules", self.rules, 1, LATEST_RULES)
 

@@ -1,5 +1,6 @@
 """A FOFE model in flashlight's lexicon decoder, which torchaudio's `ctc_decoder` wraps."""
 
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from fofe.adapters.flashlight.lexicon import spell_lexicon
 from fofe.adapters.words import WordScorer
 from fofe.engine.contract import NO_CONTEXT
 from fofe.errors import check, require
-from fofe.files import StrPath, replace_atomically
+from fofe.files import StrPath, check_distinct, replace_atomically
 from fofe.recognition.labels import Labels, LabelSource
 from fofe.recognition.orthography import Orthography
 from fofe.scoring.base import BaseModel
@@ -81,6 +82,7 @@ def for_torchaudio(
     blank: int | str | None = None,
 ) -> LanguageModel:
     """Write the model's words to the file `lexicon`, and return the `lm` to pass along with it."""
+    check_distinct([lexicon], [model, tokens if isinstance(tokens, str | os.PathLike) else None])
     model, labels = as_model(model), Labels.read(tokens, blank, or_last=True)
     if silence in labels.names or silence != "|":
         labels = Labels.read(labels, gap=silence)
