@@ -8,7 +8,8 @@ from pathlib import Path
 from fofe.errors import check
 from fofe.files import StrPath
 from fofe.reading.lines import Lines
-from fofe.reading.reader import PLAIN, Reading, read_blocks
+from fofe.reading.lists import read_text
+from fofe.reading.reader import PLAIN, Reading
 from fofe.reading.sources import name_of
 from fofe.recognition.formats.archives import (
     Keyed,
@@ -19,13 +20,14 @@ from fofe.recognition.formats.archives import (
     read_keyed,
 )
 from fofe.recognition.formats.columns import MOSES_SEPARATOR, read_moses, read_table
-from fofe.recognition.formats.entry import Entry, id_key
+from fofe.recognition.formats.entry import Entry, KnownIds, checked_text, id_key
 from fofe.recognition.formats.objects import read_json
 from fofe.recognition.formats.references import references_in
 
 __all__ = [
     "FORMATS",
     "Entry",
+    "files_of",
     "group",
     "read_entries",
     "read_keyed",
@@ -35,6 +37,7 @@ __all__ = [
 
 log = logging.getLogger("fofe")
 
+_LINE_END = re.compile(r"(?<! ) *(?:\r{0,2}\n|\r)")
 _READERS = {"tsv": read_table, "csv": read_table, "jsonl": read_json, "moses": read_moses}
 FORMATS = *_READERS, "kaldi", "espnet"
 
@@ -43,6 +46,16 @@ def _guess(first_line: str) -> str:
     if re.match(r'\{|\[\s*([{\["\]]|$)', first_line):
         return "jsonl"
     return "moses" if MOSES_SEPARATOR in first_line.split("\t")[0] else "tsv"
+
+
+def _read(path: StrPath, reading: Reading) -> str:
+    """Less the spaces that an editor left at the ends of lines, and doubled carriage returns."""
+    return _LINE_END.sub("\n", read_text(path, reading))
+
+
+def files_of(path: StrPath) -> list[Path]:
+    """All that `read_entries` may read."""
+    return sorted(Path(path).glob("**/*best_recog/*")) if Path(path).is_dir() else [Path(path)]
 
 
 def read_entries(
@@ -57,7 +70,7 @@ def read_entries(
         return list(read_kaldi(path, costs, reading))
     if kind == "espnet" or Path(path).is_dir():
         return list(read_espnet(Path(path), reading))
-    lines = Lines(name_of(Path(path)), read_blocks(Path(path), reading))
+    lines = Lines(name_of(Path(path)), [_read(path, reading)])
     first = lines.first_filled()
     entries = list(_READERS[kind or _guess(first)](lines)) if first else []
     check(entries, f"{lines.name} is empty. Give a file of n-best lists.")
@@ -86,9 +99,11 @@ def group(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
 
 
 def _references(path: StrPath, ids: Iterable[str], reading: Reading) -> Keyed:
-    names = {id_key(name): name for name in ids}
-    found = references_in(name_of(Path(path)), list(read_blocks(Path(path), reading)), names)
-    return keyed((where, names.get(id_key(key), key), text) for where, key, text in found)
+    known = KnownIds(ids)
+    found = references_in(name_of(Path(path)), _read(path, reading), known)
+    return keyed(
+        (where, known.find(key) or key, checked_text(text, where)) for where, key, text in found
+    )
 
 
 def read_references(

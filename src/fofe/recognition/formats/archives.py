@@ -6,7 +6,10 @@ from pathlib import Path
 
 from fofe.errors import InputError, check
 from fofe.files import StrPath
-from fofe.reading.reader import PLAIN, Reading, numbered_lines
+from fofe.reading.charsets import split_lines
+from fofe.reading.lists import read_text
+from fofe.reading.reader import PLAIN, Reading
+from fofe.reading.sources import name_of
 from fofe.recognition.formats.entry import Entry, entry, number
 
 Keyed = dict[str, tuple[str, str]]  # key -> where, rest of the line
@@ -29,7 +32,8 @@ def key_first(line: str) -> tuple[str, str]:
 
 def read_keyed(path: StrPath, reading: Reading = PLAIN) -> Keyed:
     """Lines of `key rest`, where the rest may be empty."""
-    return keyed((where, *key_first(line)) for where, line in numbered_lines(path, reading))
+    name, lines = name_of(Path(path)), enumerate(split_lines(read_text(path, reading)), 1)
+    return keyed((f"{name}, line {n}", *key_first(line)) for n, line in lines if line.strip())
 
 
 def check_same_keys(first: Keyed, other: Keyed, name: StrPath, other_name: StrPath) -> None:

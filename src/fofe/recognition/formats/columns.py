@@ -18,13 +18,14 @@ MOSES_SEPARATOR = "|||"
 _IN_ORDER = {"id": 0, "rank": 1, "score": 2, "text": 3}
 _EXPECTED = "Give id, rank, score and words, with tabs or commas between"
 _NAME_THEM = "Remove it, or add a header row that names the columns id, rank, score and text"
-_DECIMAL_COMMA = re.compile(r"\W?\d+,\d+([eE][-+]?\d+)?")
+_DECIMAL_COMMA = re.compile(r"\W?\d+,\d+([eE][-+]?\d+|\))?")
 _THOUSANDS = re.compile(r"\W?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"\W?\d{1,3}([.,'’\s])\d{3}(?:\1\d{3})*([.,])\d+\)?")
 _COST = re.compile(r"cost|loss|perplexity|nll", re.IGNORECASE)
 
 
 def _is_number(cell: str) -> bool:
-    return as_number(cell.replace(",", ".")) is not None
+    return as_number(cell.replace(",", ".")) is not None or bool(_GROUPED.fullmatch(cell.strip()))
 
 
 def _is_score(cell: str) -> bool:
@@ -116,6 +117,15 @@ def _with_decimal_points(scores: list[str]) -> list[str]:
     return [score.replace(",", ".") for score in scores]
 
 
+def _without_digit_groups(scores: list[str]) -> list[str]:
+    """Where a number also has a decimal mark, the marks between its thousands leave no doubt."""
+    found = map(_GROUPED.fullmatch, scores)
+    return [
+        score.replace(grouped[1], "") if grouped and grouped[1] != grouped[2] else score
+        for score, grouped in zip(scores, found, strict=True)
+    ]
+
+
 def read_table(lines: Lines) -> Iterator[Entry]:
     above, separator = _find_start(lines)
     skip_titles(lines, above)
@@ -133,7 +143,7 @@ def read_table(lines: Lines) -> Iterator[Entry]:
         check(
             len(row.cells) >= min(3, width) and not any(map(str.strip, row.cells[width:])),
             f"{lines.where(row.line)}, has {len(row.cells)} cells where the table has {width} "
-            f"columns. Part them with {separator!r}, and put quotes around words that hold it.",
+            f"columns. Separate them with {separator!r}, and put quotes around words that hold it.",
         )
         padded = row.cells + [""] * width
         cells.append({part: padded[at].strip() for part, at in columns.items()})
@@ -141,10 +151,10 @@ def read_table(lines: Lines) -> Iterator[Entry]:
         log.warning("%s: skipping a row of totals", lines.where(rows.pop().line))
         cells.pop()
     seen: Counter[str] = Counter()
-    scores = _with_decimal_points([parts["score"] for parts in cells])
+    scores = _with_decimal_points(_without_digit_groups([parts["score"] for parts in cells]))
     for row, parts, score in zip(rows, cells, scores, strict=True):
         seen[parts["id"]] += 1
-        rank = parts.get("rank", seen[parts["id"]])
+        rank = parts["rank"].replace(",", ".") if "rank" in parts else seen[parts["id"]]
         yield entry(lines.where(row.line), parts["id"], rank, score, parts["text"])
 
 

@@ -28,7 +28,7 @@ def read_objects(lines: Lines) -> Iterator[tuple[str, dict[str, Any]]]:
         except (ValueError, RecursionError) as error:
             cause = getattr(error, "msg", error)
             place = lines.where(getattr(error, "lineno", line))
-            raise InputError(f"{place} is not JSON ({cause}). Mend it there.") from None
+            raise InputError(f"{place} is not JSON ({cause}). Correct it there.") from None
         for number, item in enumerate(value if isinstance(value, list) else [value], 1):
             place = where if item is value else f"{lines.name}, item {number}"
             check(isinstance(item, dict), f"{place} is not a JSON object. {_EXPECTED}")
