@@ -6,7 +6,9 @@ import pytest
 from texts import NOUNS, VERBS
 
 import fofe
-from fofe.rescoring.rescore import Candidates, Hypothesis
+from fofe import Hypothesis
+from fofe.rescoring.candidates import Candidates
+from fofe.rescoring.tuning import tuned_weights
 
 GOOD, BAD = "the market fell sharply", "the market sharply fell"
 NBEST = [("a-1", 1, -1.0, BAD), ("a-1", 2, -1.5, GOOD), ("b", 1, -1.0, GOOD), ("b", 2, -9.0, "")]
@@ -73,7 +75,7 @@ def test_tuning_follows_the_errors_past_the_edge_of_its_first_grid(model):
     candidates._log_probs = np.outer(bars, [0, -1])
     candidates._unigram = np.outer(np.ones_like(bars), [0, -1])
     errors = candidates.errors(dict.fromkeys(candidates.lists, GOOD))
-    assert candidates.error_rates(errors, candidates.tune(errors))["wer_after"] == 0
+    assert candidates.error_rates(errors, tuned_weights(candidates, errors))["wer_after"] == 0
 
 
 def test_rescoring_with_a_mixture_remembers_its_weight(run, tmp_path, path, arpa, lists):

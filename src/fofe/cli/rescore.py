@@ -3,15 +3,14 @@
 import json
 import logging
 import sys
-from dataclasses import asdict, replace
-from pathlib import Path
+from dataclasses import asdict
 from typing import Any
 
 import click
 
 from fofe.cli import options as shared
 from fofe.errors import check
-from fofe.files import check_writable, replace_atomically
+from fofe.files import check_outputs, replace_atomically
 from fofe.reading.reader import Reading
 from fofe.scoring.model import Model
 
@@ -41,7 +40,11 @@ def _write(path: str | None, lines: list[str]) -> None:
     help="A flat log10 cost for an unknown word, not its spelling's.",
 )
 @click.option("--spelling-weight", type=float, help="Of unknown words' spelling cost. Default: 1.")
-@click.option("--unigram-weight", type=float, help="Discounts word frequency. Default: 0.")
+@click.option("--unigram-weight", type=float, help="Of the unigram score, subtracted. Default: 0.")
+@shared.flag("--carry-context", help="Give a document model each recording's earlier text.")
+@click.option(
+    "--recordings", metavar="FILE", help="Lines of `id recording`. Default: ids less their number."
+)
 @click.option("-o", "--output", metavar="FILE", help="Write the best hypotheses here.")
 @click.option("--format", help="tsv, csv, jsonl, moses, kaldi or espnet; kaldi is never guessed.")
 @click.option("--ac-cost", metavar="FILE", help="Kaldi's acoustic costs.")
@@ -58,6 +61,8 @@ def rescore(
     refs: str | None,
     weights: str | None,
     save_weights: str | None,
+    carry_context: bool,
+    recordings: str | None,
     output: str | None,
     format: str | None,
     ac_cost: str | None,
@@ -78,21 +83,19 @@ def rescore(
     tunes the weights unless some are given.
     A Kaldi archive with no costs beside it cannot be ranked, and gives the model's costs.
     """
-    from fofe.recognition.orthography import Orthography
-    from fofe.rescoring.nbest import group, read_entries, read_references
-    from fofe.rescoring.rescore import Candidates, RescoringWeights
+    from fofe.recognition.recordings import read_recordings, recordings_by_id
+    from fofe.rescoring.candidates import Candidates
+    from fofe.rescoring.nbest import files_of, group, read_entries, read_references
+    from fofe.rescoring.tuning import tuned_mixture, tuned_weights
+    from fofe.rescoring.weights import RescoringWeights
+    from fofe.scoring.mixture import Mixture
 
-    inputs = [Path(path) for path in (model, nbest, refs, ac_cost, lm_cost, mixing.mix) if path]
-    for path in (save_weights, output, costs):
-        if path and path != "-":
-            check_writable(path, inputs)
+    check_outputs([save_weights, output, costs], files_of(nbest))
     given = {name: value for name, value in given.items() if value is not None}
-    chosen = RescoringWeights.load(weights) if weights else RescoringWeights()
-    flat: dict[str, Any] = {"spelling_weight": None} if "unknown_penalty" in given else {}
-    chosen = replace(chosen, **flat | given)
+    chosen = (RescoringWeights.load(weights) if weights else RescoringWeights()).replace(**given)
     check(
         mixing.mix or chosen.mix_weight is None,
-        f"{weights} was tuned with an n-gram model. Pass it with --mix.",
+        f"{weights} was tuned on a mixture. Pass its second model with --mix.",
     )
     tuning = refs is not None and not weights and not given
 
@@ -102,20 +105,21 @@ def rescore(
     entries = read_entries(nbest, format, archives, reading)
     lists = group(entries)
     references = None if refs is None else read_references(refs, lists, reading)
-    opened = Model(model, lowercase=lowercase)
+    if recordings:
+        in_order = read_recordings(recordings, lists, reading)
+    else:
+        in_order = recordings_by_id(lists) if carry_context else []
     weighted = mixing.mix_weight is not None or mixing.mix_tune is not None
     mixing = mixing if weighted else mixing._replace(mix_weight=chosen.mix_weight)
-    scorer = mixing.scorer(opened, reading)
-    if tuning and references and not weighted and not isinstance(scorer, Model):
-        orthography = Orthography.of_text(opened.lexer, references.values(), opened.stepper)
-        scorer = scorer.tuned(map(orthography.to_model, references.values()))
-    candidates = Candidates(
-        scorer, {name: [entry.hypothesis for entry in ranked] for name, ranked in lists.items()}
-    )
+    scorer = mixing.scorer(Model(model, lowercase=lowercase), reading)
+    if tuning and references and not weighted and isinstance(scorer, Mixture):
+        scorer = tuned_mixture(scorer, references, in_order)
+    hypotheses = {name: [entry.hypothesis for entry in ranked] for name, ranked in lists.items()}
+    candidates = Candidates(scorer, hypotheses, in_order)
 
     if references is not None:
         errors = candidates.errors(references)
-        chosen = candidates.tune(errors) if tuning else chosen
+        chosen = tuned_weights(candidates, errors) if tuning else chosen
         report = candidates.error_rates(errors, chosen)
         settings = {name: value for name, value in asdict(chosen).items() if value is not None}
         comparison = candidates.comparison(references)

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 from fofe.errors import check
@@ -35,7 +35,7 @@ def _place_by_id(name: str) -> tuple[str, float]:
     return name, 0
 
 
-def _reported(recordings: dict[str, list[str]], remedy: str) -> list[list[str]]:
+def _reported(recordings: Mapping[Any, list[str]], remedy: str) -> list[list[str]]:
     count = sum(map(len, recordings.values()))
     if len(recordings) == count > 1:
         log.warning("no two utterances are of one recording, so there is no context. %s", remedy)
@@ -53,7 +53,7 @@ def _reported(recordings: dict[str, list[str]], remedy: str) -> list[list[str]]:
 
 def _grouped(places: Mapping[str, tuple[str, float]]) -> dict[str, list[str]]:
     recordings: dict[str, list[str]] = {recording: [] for recording, _ in places.values()}
-    for name in sorted(places, key=lambda name: (places[name][1], _in_natural_order(name))):
+    for name in sorted(places, key=lambda name: (places[name][1], _in_natural_order(str(name)))):
         recordings[places[name][0]].append(name)
     return recordings
 
@@ -61,7 +61,23 @@ def _grouped(places: Mapping[str, tuple[str, float]]) -> dict[str, list[str]]:
 def recordings_by_id(ids: Iterable[str]) -> list[list[str]]:
     """Each recording's ids, in order. An id is taken as its recording's name and then a number."""
     recordings = _grouped({name: _place_by_id(str(name)) for name in ids})
-    return _reported(recordings, "Number the ids, as in talk-001, or give --recordings.")
+    return _reported(
+        recordings, "Number the ids, as in talk-001, or name their recordings with --recordings."
+    )
+
+
+def recordings_by_name(names: Mapping[str, Hashable], ids: Collection[str]) -> list[list[str]]:
+    """The same, from each id's recording. The mapping is in the order of the utterances."""
+    check(
+        isinstance(names, Mapping),
+        f"`recordings` maps each id to its recording; got a {type(names).__name__}. Give a dict.",
+    )
+    missing = [name for name in ids if name not in names]
+    check(not missing, f"there is no recording for {missing[:3]}. Give one for every id.")
+    recordings: dict[Hashable, list[str]] = {}
+    for name in filter(ids.__contains__, names):
+        recordings.setdefault(names[name], []).append(name)
+    return _reported(recordings, "Give utterances of one recording the same name for it.")
 
 
 def read_recordings(path: StrPath, ids: Iterable[str], reading: Reading = PLAIN) -> list[list[str]]:
