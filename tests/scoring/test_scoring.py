@@ -145,6 +145,55 @@ def test_states_are_values(model, trained):
         fofe.Model(trained("deep")).BaseScore(state, "the", after)
 
 
+def test_a_full_score_hashes_as_an_equal_tuple_does(model):
+    """From Python 3.14 a tuple caches its hash, and the extension builds this one by hand."""
+    for word in "the", "unheard-of", "the market":
+        full = model.BaseFullScore(fofe.State(), word, fofe.State())
+        assert hash(full) == hash(tuple(full)) and {tuple(full): word}[full] == word
+
+
+@pytest.mark.parametrize("engine", engine_names()[-2:])
+def test_a_pickle_keeps_the_engine_that_was_asked_for(path, engine, monkeypatch):
+    config = fofe.Config(load_method=fofe.LoadMethod.READ)
+    model = fofe.Model(path, config, engine=engine, lowercase=True)
+    model.BeginSentenceWrite(state := fofe.State())
+    again, mixture, state = pickle.loads(pickle.dumps((model, fofe.Mixture(model, model), state)))
+    assert again.engine == mixture.model.engine == engine
+    assert again.__reduce__()[1] == (model.path, config)
+    assert again.BaseScore(state, "THE", state) == model.score("the", eos=False)
+    assert pickle.loads(pickle.dumps(model.score)).__self__.__reduce__() == model.__reduce__()
+
+    by_default = pickle.dumps(fofe.Model(path))
+    monkeypatch.setenv("FOFE_ENGINE", engine)
+    assert pickle.loads(by_default).engine == engine
+
+
+def test_a_pickle_opens_on_a_machine_without_its_instruction_set(path, model):
+    kind, arguments, (*saved, _) = model.__reduce__()
+    (again := kind(*arguments)).__setstate__((*saved, "another-processors"))
+    assert again.score_batch(LINES) == model.score_batch(LINES)
+
+
+@pytest.mark.parametrize("longest_held", [1 << 22, 90])
+def test_documents_are_evaluated_on_threads(trained, monkeypatch, longest_held):
+    model, given = fofe.Model(trained("document")), []
+    filled = [line for line in LINES if line.strip()]
+    documents = [filled[at : at + 1 + at % 5] for at in range(len(filled))]
+    expected = sum(model.score(" </s> ".join(lines)) for lines in documents)
+    monkeypatch.setattr("fofe.scoring.batch._LONGEST_HELD", longest_held)
+    monkeypatch.setattr("fofe.scoring.batch._MOST_HELD", 4 * longest_held)
+    records = model.batch_scorer.records
+    monkeypatch.setattr(
+        model.batch_scorer, "records", lambda held, n: given.append((held, n)) or records(held, n)
+    )
+    text = [line for lines in documents for line in (*lines, "")]
+    assert model.evaluate(iter(text), threads=3).log10_prob == pytest.approx(expected)
+    assert {threads for _, threads in given} == {3} and len(given[0][0]) > 1
+    assert model.evaluate(iter(text), threads=1) == model.evaluate(iter(text), threads=3)
+    with pytest.raises(fofe.FofeError, match="threads"):
+        model.evaluate(iter(text), threads=0)
+
+
 def test_threads_share_a_model(model, trained):
     models = [model, fofe.Model(trained("deep"))] * 8
     with ThreadPoolExecutor(8) as pool:
