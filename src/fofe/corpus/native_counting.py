@@ -26,7 +26,8 @@ class NativeWordCounter:
         # The extension numbers the kinds alike. It leaves all later kinds to Python.
         kind = len(KINDS) if tokenizer.is_imported else KINDS.index(tokenizer.kind)
         limits = capacity, counting.TOKENS_AT_ONCE, counting.RUN
-        settings = asdict(tokenizer) | {"kind": kind}
+        settings = asdict(tokenizer)
+        settings["kind"] = kind
         del settings["split_sentences"]  # the reader has done that
         self._counter = native().WordCounter(words, *limits, **settings)
 

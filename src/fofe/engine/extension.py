@@ -2,19 +2,47 @@
 
 import importlib
 import os
+from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fofe.system import usable_cores as usable_cores
 
+if TYPE_CHECKING:
+    from fofe import _native
+
+    NativeEngine = _native.Engine
+    NativeScorer = _native.Scorer
+
+    class Extension:
+        """The type of the module whose stub is _native.pyi."""
+
+        State = _native.State
+        Scorer = _native.Scorer
+        PythonScorer = _native.PythonScorer
+        Mixture = _native.Mixture
+        Engine = _native.Engine
+        Dictionary = _native.Dictionary
+        Plan = _native.Plan
+        Search = _native.Search
+        WordCounter = _native.WordCounter
+        instruction_sets = staticmethod(_native.instruction_sets)
+        word_calls = staticmethod(_native.word_calls)
+        distributions = staticmethod(_native.distributions)
+        children = staticmethod(_native.children)
+        training_step = staticmethod(_native.training_step)
+        update_rows = staticmethod(_native.update_rows)
+        spin = staticmethod(_native.spin)
+        repeat_product = staticmethod(_native.repeat_product)
+
 
 @cache
-def native() -> Any:
-    """The extension, or None."""
-    try:
-        return importlib.import_module("fofe._native")
-    except ImportError:
-        return None
+def native() -> "Extension":
+    """The extension. It is None where none is built, so test it before any other use."""
+    module: Any = None
+    with suppress(ImportError):
+        module = importlib.import_module("fofe._native")
+    return module
 
 
 def engine_names() -> list[str]:

@@ -6,7 +6,7 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fofe.engine.contract import Engine
 from fofe.engine.extension import engine_names, native
@@ -52,7 +52,7 @@ def _chosen(name: str | None) -> str:
 def _open_natively(
     source: bytes, is_path: bool, name: str, lowercase: bool, shared: bool = True
 ) -> Opened:
-    engine: Any = native().Engine(source, is_path, name, lowercase, TABLE_BYTES, shared)
+    engine = native().Engine(source, is_path, name, lowercase, TABLE_BYTES, shared)
     header = json.loads(engine.header())
     tokenizer = Tokenizer(**header["tokenizer"], subwords=engine.subwords())
     tokenizer = replace(tokenizer, lowercase=tokenizer.lowercase or lowercase)

@@ -100,8 +100,10 @@ def fused_log_probs(
     }
     if weight:
         tensors |= {f"d {name}": torch.empty_like(tensors[name]) for name in (*tables, "dense")}
+    kernels = training_kernels()
+    assert kernels is not None
     native().training_step(
-        training_kernels(),
+        kernels,
         arrays | {name: tensor.detach().numpy() for name, tensor in tensors.items()},
         net.embedding,
         net.hidden,

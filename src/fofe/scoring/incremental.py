@@ -1,7 +1,7 @@
 """The incremental scorer of one model file."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from fofe.engine.contract import Engine, Floats, Ids
 from fofe.engine.extension import native
 from fofe.engine.token_ids import ModelTokenizer
 from fofe.scoring.protocol import Scorer, Step
+
+if TYPE_CHECKING:
+    from fofe.engine.extension import NativeEngine, NativeScorer
 
 
 class ModelScorer(Scorer):
@@ -34,9 +37,9 @@ class ModelScorer(Scorer):
     def at_sentence_start(self, state: bytes) -> bool:
         return self.engine.at_sentence_start(state)
 
-    def native(self) -> Any:
+    def native(self) -> "NativeScorer | None":
         engine = native_engine(self)
-        return engine and engine.scorer()
+        return engine.scorer() if engine else None
 
     def run(self, state: bytes, ids: Ids) -> tuple[Floats, bytes]:
         return self.engine.run(state, ids)
@@ -47,7 +50,7 @@ class ModelScorer(Scorer):
         return super().step(state, word)
 
 
-def native_engine(scorer: Scorer) -> Any:
+def native_engine(scorer: Scorer) -> "NativeEngine | None":
     """The extension's `Engine`, if the scorer is one model's and stands on one; or None."""
     extension, engine = native(), getattr(scorer, "engine", None)
     return engine if extension and isinstance(engine, extension.Engine) else None

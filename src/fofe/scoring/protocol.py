@@ -9,7 +9,7 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from fofe.errors import InputError
 from fofe.reading.charsets import split_lines
 from fofe.reading.lines import is_blank
 from fofe.text.tokenizer import START, UNKNOWN_ID
+
+if TYPE_CHECKING:
+    from fofe.engine.extension import NativeScorer
 
 log = logging.getLogger("fofe")
 
@@ -103,7 +106,7 @@ class Scorer(ABC):
                 "To use one, train with --context document."
             )
 
-    def native(self) -> Any:
+    def native(self) -> "NativeScorer | None":
         """The extension's `Scorer` for this one, which the C++ search can use; or None."""
         return None
 

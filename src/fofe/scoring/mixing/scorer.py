@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,9 @@ from fofe.engine.extension import native
 from fofe.errors import check
 from fofe.scoring.mixing.tokens import ABSENT, MixtureTokenizer
 from fofe.scoring.protocol import Scorer
+
+if TYPE_CHECKING:
+    from fofe.engine.extension import NativeScorer
 
 PartScores = NDArray[np.float64]  # (tokens, 2), log10
 
@@ -137,7 +140,7 @@ class MixtureScorer(Scorer):
         first, _ = (part.at_sentence_start(own) for part, own in each)  # each checks its own state
         return first
 
-    def native(self) -> Any:
+    def native(self) -> "NativeScorer | None":
         """C++ calls back into Python for a second part that has no native scorer."""
         self._check_listed()
         if (first := self._parts[0].native()) is None:
