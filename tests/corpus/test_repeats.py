@@ -121,7 +121,7 @@ def test_blocks_and_lots_change_nothing_and_no_sentence_is_lost(parts):
             bounds, hashes, known = found = segments.hash_segments(
                 store.tokens, store.cuts, progress
             )
-            copies = repeats.find_repeats(found, 1).copies
+            copies = repeats.find_repeats(found, 1, progress).copies
             blocks = repeats.without_copies(store.tokens, store.documents, bounds, copies)
             left = np.concatenate([block.ids for block in blocks])
         results.append([each.tolist() for each in (bounds, hashes, known, copies, left)])

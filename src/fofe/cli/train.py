@@ -9,6 +9,7 @@ import click
 import fofe
 from fofe.cli import options as shared
 from fofe.files import check_writable
+from fofe.progress import show_progress
 
 log = logging.getLogger("fofe")
 
@@ -115,4 +116,6 @@ def demo(folder: Path, threads: int | None) -> None:
 def ngram(texts: list[Path], output: str, tokenizer: str | None, **options: Any) -> None:
     """Estimate an interpolated modified Kneser-Ney model, and write it as ARPA."""
     check_writable(output, texts)
-    fofe.KneserNey.train(texts, tokenizer=tokenizer or "whitespace", **options).write_arpa(output)
+    with show_progress():
+        model = fofe.KneserNey.train(texts, tokenizer=tokenizer or "whitespace", **options)
+    model.write_arpa(output)

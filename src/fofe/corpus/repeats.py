@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from fofe.corpus.ranges import Ids, Mask, covered
 from fofe.corpus.segments import Hashes, Segments, powers
 from fofe.corpus.writing import BLOCK, Block
+from fofe.progress import Stage
 from fofe.text.markers import SPACE
 from fofe.text.tokenizer import END_ID, Tokenizer
 
@@ -31,7 +32,8 @@ _LEAST_IN_PASSAGE, _MOST_IN_PASSAGE = 3, 4096  # segments
 _BYTES_IN_A_WORD = 5.5
 _LEAST_EVIDENCE = 20  # distinct segments
 _LARGEST_SPIKE = 10_000
-_AT_ONCE = 1 << 20  # segments, which bounds the memory for sorting
+_AT_ONCE = 1 << 18  # segments, which bounds the memory for sorting
+_SIEVE = 1 << 21  # slots
 _BASE = 0xD6E8FEB86659FD93
 
 
@@ -43,53 +45,64 @@ class _Repeated(NamedTuple):
     counts: Ids
 
 
-def _repeated(hashes: Hashes) -> Iterator[_Repeated]:
-    """In lots, each with all the occurrences of its values."""
+def _sieve_slots(values: Hashes) -> Ids:
+    return (values >> np.uint64(8) & np.uint64(_SIEVE - 1)).view(np.int64)
+
+
+def _perhaps_among(values: Hashes, others: Hashes) -> Ids:
+    """The places of the `values` that are among the `others`, and of a few more."""
+    sieve = np.zeros(_SIEVE, bool)
+    sieve[_sieve_slots(others)] = True
+    parts = range(0, len(values), _AT_ONCE)
+    return np.flatnonzero(
+        np.concatenate([sieve[_sieve_slots(values[at : at + _AT_ONCE])] for at in parts])
+    )
+
+
+def among(values: Hashes, ordered: Hashes) -> Ids:
+    """The places of the `values` that are in a sorted array, which is not empty."""
+    likely = _perhaps_among(values, ordered)
+    return likely[ordered[np.searchsorted(ordered[:-1], values[likely])] == values[likely]]
+
+
+def _repeated(hashes: Hashes, progress: Stage) -> Iterator[_Repeated]:
+    """In lots, each with all the occurrences of its values. `progress` advances by 1 in all."""
     lots = min(-(-len(hashes) // _AT_ONCE), 255)
     lot_of = np.empty(len(hashes), np.uint8)
     for start in range(0, len(hashes), _AT_ONCE):
         part = slice(start, start + _AT_ONCE)
         lot_of[part] = (hashes[part] >> np.uint64(32)) * np.uint64(lots) >> np.uint64(32)
     for lot in range(lots):
-        places = np.flatnonzero(lot_of == lot)
-        values = hashes[places]
+        progress.advance(1 / lots)
+        places = np.flatnonzero(lot_of == lot).astype(np.int64, copy=False)
         # Sorting values is far faster than sorting places, and most values occur once.
-        ordered = np.sort(values)
-        places = places[among(values, ordered[1:][ordered[1:] == ordered[:-1]])]
-        places = places[np.argsort(hashes[places], kind="stable")]
-        if len(places):
-            values = hashes[places]
-            starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-            counts = np.diff(starts, append=len(values))
-            earlier = np.arange(len(values), dtype=np.int64) - np.repeat(starts, counts)
-            yield _Repeated(places, earlier, np.repeat(counts, counts))
-
-
-def among(values: Hashes, ordered: Hashes) -> Ids:
-    """The places of the `values` that are in a sorted array."""
-    if not len(ordered):
-        return np.zeros(0, np.int64)
-    mask = np.uint64((1 << 22) - 1)
-    sieve = np.zeros(int(mask) + 1, bool)
-    sieve[(ordered >> np.uint64(8) & mask).view(np.int64)] = True
-    found = []
-    for start in range(0, len(values), _AT_ONCE):
-        part = values[start : start + _AT_ONCE]
-        likely = np.flatnonzero(sieve[(part >> np.uint64(8) & mask).view(np.int64)])
-        nearest = ordered[np.searchsorted(ordered[:-1], part[likely])]
-        found.append(start + likely[nearest == part[likely]])
-    return np.concatenate(found)
+        ordered = np.sort(hashes[places])
+        if not len(again := ordered[1:][ordered[1:] == ordered[:-1]]):
+            continue
+        places = places[_perhaps_among(hashes[places], again)]
+        places = places[np.argsort(hashes[places])]
+        values = hashes[places]
+        is_first = np.append(True, values[1:] != values[:-1])
+        # A stable sort would put each value's places in order, but takes thrice as long as this.
+        offsets = np.cumsum(is_first, dtype=np.int64) * len(hashes)
+        places = np.sort(places + offsets) - offsets
+        starts = np.flatnonzero(is_first)
+        counts = np.diff(starts, append=len(values))
+        earlier = np.arange(len(values), dtype=np.int64) - np.repeat(starts, counts)
+        several = (counts := np.repeat(counts, counts)) > 1
+        yield _Repeated(places[several], earlier[several], counts[several])
 
 
 def _passages(
     places: Ids, hashes: Hashes, weights: NDArray[np.uint16], least: int
-) -> tuple[Ids, Ids, Hashes]:
-    """The start, end and hash of the shortest passage that begins at each of these segments.
+) -> tuple[NDArray[np.uint16], Hashes]:
+    """The length of the shortest passage that begins at each of these segments, or 0 for none.
 
-    A passage's `places` are consecutive, and its `weights` add up to `least`.
+    A passage's `places` are consecutive, and its `weights` add up to `least`. Also returns the
+    hash of each passage that there is.
     """
     forward, inverse = powers(_BASE, min(len(places), _AT_ONCE + _MOST_IN_PASSAGE))
-    found = []
+    lengths, passages = np.zeros(len(places), np.uint16), []
     for first in range(0, len(places), _AT_ONCE):
         near = places[first : first + _AT_ONCE + _MOST_IN_PASSAGE]
         totals = np.append(0, np.cumsum(weights[near], dtype=np.int64))
@@ -100,16 +113,16 @@ def _passages(
         whole = abs(near[ends - 1] - near[starts]) == ends - 1 - starts
         starts, ends = starts[whole], ends[whole]
         sums = np.append(np.uint64(0), np.cumsum(hashes[near] * forward[: len(near)]))
-        found.append((first + starts, first + ends, (sums[ends] - sums[starts]) * inverse[starts]))
-    starts, ends, passages = map(np.concatenate, zip(*found, strict=True))
-    return starts, ends, passages
+        lengths[first + starts] = ends - starts
+        passages.append((sums[ends] - sums[starts]) * inverse[starts])
+    return lengths, np.concatenate(passages)
 
 
-def _in_repeated_passages(segments: Segments, least: int) -> tuple[Mask, Mask]:
+def _in_repeated_passages(segments: Segments, least: int, progress: Stage) -> tuple[Mask, Mask]:
     """Also, whether each segment has an equal."""
     has_equal = np.zeros(len(segments.hashes), bool)
     weights = np.minimum(segments.known, np.uint16((least - 1) // (_LEAST_IN_PASSAGE - 1)))
-    for places, earlier, _ in _repeated(segments.hashes):
+    for places, earlier, _ in _repeated(segments.hashes, progress):
         has_equal[places] = True
         # "Yes" a thousand times over is a frequency and no passage, so close repeats weigh nothing.
         close = np.diff(segments.bounds[places], prepend=0) < least
@@ -118,11 +131,13 @@ def _in_repeated_passages(segments: Segments, least: int) -> tuple[Mask, Mask]:
     # Passages that are grown forwards miss the last few segments of a copy, and the reverse.
     for backwards in (False, True) if len(candidates) else ():
         places = candidates[::-1] if backwards else candidates
-        starts, ends, passages = _passages(places, segments.hashes, weights, least)
+        lengths, passages = _passages(places, segments.hashes, weights, least)
         again = np.zeros(len(passages), bool)
-        for found, earlier, counts in _repeated(passages):
+        for found, earlier, counts in _repeated(passages, progress):
             again[found] = earlier < counts - 1 if backwards else earlier > 0
-        copies[places] |= covered(starts[again], ends[again], len(places))
+        del passages
+        starts = np.flatnonzero(lengths)[again]
+        copies[places] |= covered(starts, starts + lengths[starts], len(places))
     return copies, has_equal
 
 
@@ -150,12 +165,14 @@ class Repeats(NamedTuple):
     pairs: int  # how many distinct segments occur twice, outside repeated passages
 
 
-def find_repeats(segments: Segments, tokens_in_a_word: float) -> Repeats:
-    copies, has_equal = _in_repeated_passages(segments, round(_PASSAGE * tokens_in_a_word))
+def find_repeats(segments: Segments, tokens_in_a_word: float, progress: Stage) -> Repeats:
+    progress.begin("comparing sentences", total=4)  # calls of `_repeated`
+    least = round(_PASSAGE * tokens_in_a_word)
+    copies, has_equal = _in_repeated_passages(segments, least, progress)
     is_long = segments.known >= _LONG_SEGMENT * tokens_in_a_word
     left = np.flatnonzero(has_equal & ~copies)
     counts, earlier = np.ones(len(left), np.uint32), np.zeros(len(left), np.uint32)
-    for found in _repeated(segments.hashes[left]):
+    for found in _repeated(segments.hashes[left], progress):
         counts[found.places], earlier[found.places] = found.counts, found.earlier
 
     capped = np.minimum(counts, _LARGEST_SPIKE + 1)

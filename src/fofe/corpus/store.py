@@ -106,14 +106,15 @@ def _learn_subwords(
     draw = random.Random(0)
     seen = 0
     with spool.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
-        for line in chain.from_iterable(batches):
-            file.write(line + "\n")
-            if normal := " ".join(tokenizer.normalize(line[:1000]).split()):
-                seen += 1
-                if len(sample) < _SUBWORD_SAMPLE:
-                    sample.append(normal)
-                elif (slot := draw.randrange(seen)) < _SUBWORD_SAMPLE:
-                    sample[slot] = normal
+        for lines in batches:
+            file.write("\n".join([*lines, ""]))
+            for start in (line[:1000] for line in lines):
+                if (start if start.isascii() else tokenizer.normalize(start)).strip():
+                    seen += 1
+                    if len(sample) < _SUBWORD_SAMPLE:
+                        sample.append(start)
+                    elif (slot := draw.randrange(seen)) < _SUBWORD_SAMPLE:
+                        sample[slot] = start
 
     def again() -> Iterator[list[str]]:
         progress.begin("splitting the text into subwords", spool.stat().st_size, "bytes")
@@ -124,6 +125,7 @@ def _learn_subwords(
         spool.unlink()
 
     progress.begin("learning subwords")
+    sample = [" ".join(tokenizer.normalize(start).split()) for start in sample]
     return tokenizer.with_subwords(sample, size), again()
 
 
@@ -189,8 +191,7 @@ def _drop_copies(whole: Path, folder: Path, fixed_words: int, least: int, progre
     store = Store.open(whole)
     progress.begin("looking for repeats", len(store), "tokens")
     segments = hash_segments(store.tokens, store.cuts, progress)
-    progress.begin("comparing sentences")
-    copies = find_repeats(segments, store.tokens_in_a_word).copies
+    copies = find_repeats(segments, store.tokens_in_a_word, progress).copies
     left = len(store) - int(np.diff(segments.bounds).sum(where=copies))
     if left > (1 - HARMLESS_SHARE) * len(store) or left < least:
         return False

@@ -62,7 +62,7 @@ def _compare(*stores: Store) -> tuple[list[Ids], Hashes, Repeats]:
                 np.append(whole.hashes, part.hashes),
                 np.append(whole.known, part.known),
             )
-        return bounds, whole.hashes, find_repeats(whole, stores[0].tokens_in_a_word)
+        return bounds, whole.hashes, find_repeats(whole, stores[0].tokens_in_a_word, progress)
 
 
 def _leaks(hashes: Hashes, repeats: Repeats, validated: Mask, check_chance: bool) -> Mask:

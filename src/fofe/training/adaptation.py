@@ -36,9 +36,9 @@ _NOTABLE_LOSS = 0.25
 
 def sample_text(stored: StoredModel, seed: int) -> NDArray[np.uint32]:
     """A store's tokens, drawn from the model as one document."""
-    scorer, draws = Model.from_stored(stored, "").stepper, np.random.default_rng(seed)
+    scorer, draws = Model.from_stored(stored, "").scorer, np.random.default_rng(seed)
     size = min(max(_SAMPLE_FOR_EACH_WORD * stored.layout.words, _LEAST_SAMPLE), _SAMPLE_TOKENS)
-    state, tokens, length = scorer.start, [END_ID], 0
+    state, tokens, length = scorer.start_state, [END_ID], 0
     with stage("sampling text from the model", size) as progress:
         while length or len(tokens) <= size:
             probs = np.exp(np.float32(math.log(10)) * scorer.distribution(state))
