@@ -97,6 +97,16 @@ def test_any_words_survive_a_fully_quoted_table(folder, words):
     assert read_words(file) == tuple(dict.fromkeys(words))
 
 
+def test_a_row_of_totals_is_no_entry(cells):
+    assert cells("a,1\nb,2\nTotal,3\n", True) == [["a", "1"], ["b", "2"]]
+    assert cells("a,1\nb,2\nTotal,4\n", True)[-1] == ["Total", "4"]
+
+
+def test_a_word_from_macos_is_composed(tmp_path):
+    (file := tmp_path / "lexicon").write_text("cafe\u0301 k a f e", "utf-8")
+    assert read_spellings(file)[0].word == "caf\u00e9"
+
+
 def test_numbers_in_any_spelling():
     assert {as_number(cell) for cell in ("2.5", " 2,5", "2.5E+00", "２.５", "+2.50")} == {2.5}
     assert {as_number(cell) for cell in ("n/a", "nan", "inf", "1e999", "", "1_0")} == {None}

@@ -194,6 +194,13 @@ def _listed(path: StrPath, lines: list[str], phrases: bool) -> list[ListRow]:
     return [ListRow(where, cells or [""]) for where, cells in rows]
 
 
+def _ends_in_a_total(rows: list[ListRow]) -> bool:
+    if len(rows) < 3 or column_key(rows[-1].cells[0]) not in ("total", "sum"):
+        return False
+    *values, total = (as_number("".join(row.cells[1:2])) or 0 for row in rows)
+    return total != 0 and math.isclose(sum(values), total)
+
+
 def read_list(path: StrPath, reading: Reading = PLAIN, *, phrases: bool) -> list[ListRow]:
     """The rows of a plain list, a TSV or a CSV: first an entry, then any cells that go with it.
 
@@ -203,8 +210,11 @@ def read_list(path: StrPath, reading: Reading = PLAIN, *, phrases: bool) -> list
     """
     lines = split_lines(read_text(path, reading))
     lines = ["" if _COMMENT.match(line.lstrip()) else line for line in lines]
-    return [
+    rows = [
         ListRow(where, [cell.replace("\xa0", " ").strip("\0").strip() for cell in cells])
         for where, cells in _listed(path, lines, phrases)
         if _is_filled(cells)
     ]
+    if _ends_in_a_total(rows):
+        log.warning("%s: skipping the row of totals", rows.pop().where)
+    return rows

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ def read_spellings(path: StrPath, reading: Reading = PLAIN) -> list[Listed]:
             del cells[0]
         word, *rest = cells if len(cells) > 1 else cells[0].split(None, 1)
         names = " ".join(rest).partition(" # ")[0].split()  # CMUdict has comments so
+        if names:  # else its own letters must match the labels, in whichever form those are
+            word = unicodedata.normalize("NFC", word)
         listed.append(Listed(where, _VARIANT.sub("", word), names))
     return listed
 
