@@ -43,7 +43,7 @@ def files(tmp_path, monkeypatch, path):
         "ngram . -o kept",
         "export model -o model",
         "rescore model text --weights kept -o kept",
-        "rescore model text --weights kept --save-weights kept",
+        "rescore model text --refs kept --save-weights kept",
         "rescore model text --mix text --mix-tune kept --costs kept",
         "transcribe model text --labels text --weights kept -o kept",
         "transcribe model text --labels text --hotwords kept --save-weights kept",
