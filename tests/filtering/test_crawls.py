@@ -124,6 +124,14 @@ def test_bad_records_stop_the_run_or_are_skipped_and_counted(run, path, given, k
     assert outcome.ok == kept and f"skipped {bad} bad record" in outcome.err
 
 
+@pytest.mark.parametrize(("head", "row"), [("", '{{"text": "{}"}}\n'), ("id,text\n", "1,{}\n")])
+def test_a_record_cut_within_a_character_is_skipped(run, path, head, row):
+    good = row.format("the café")
+    given = (head + good + good).encode()[: -3 if head else -5] + b"\xc3\n" + good.encode()
+    outcome = run("filter", path, "--field=text", "--keep=1", "--skip-bad-records", stdin=given)
+    assert outcome.ok == head + good + good and "skipped 1 bad record of 3" in outcome.err
+
+
 def test_a_wrong_field_is_not_skipped_over(run, path):
     outcome = run("eval", path, "--field", "body", "--skip-bad-records", stdin=A + B)
     assert outcome.refused("none of the 2 records", "one of: text")

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from itertools import chain
+from typing import cast
 
 from fofe.errors import InputError
 from fofe.reading.codepages import likely_code_pages
@@ -23,6 +24,10 @@ _MARKS = (
 )
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _SAMPLE = 1 << 16
+
+# Written for invalid bytes where the record that holds them is to be skipped. No codec yields it.
+BAD_BYTES = "\udcff"
+codecs.register_error("fofe-mark", lambda error: (BAD_BYTES, cast(UnicodeDecodeError, error).end))
 
 
 def split_lines(text: str) -> list[str]:
@@ -69,8 +74,8 @@ def _sniff(start: bytes, name: str) -> str | None:
 class _Decoder:
     """Decodes as UTF-8 until the first byte beyond ASCII shows what the text really is."""
 
-    def __init__(self, name: str, encoding: str | None, skip_bad_bytes: bool) -> None:
-        self.name, self.skip_bad_bytes = name, skip_bad_bytes
+    def __init__(self, name: str, encoding: str | None, skip_bad_bytes: bool, mark: bool) -> None:
+        self.name, self.skip_bad_bytes, self.mark = name, skip_bad_bytes, mark
         self.settled = encoding is not None
         self.lines = 0
         self._use(encoding or "utf-8")
@@ -112,6 +117,10 @@ class _Decoder:
                 return self.decode(pending + data, more)
             if pages:
                 problem += f", and the code page is ambiguous ({' or '.join(pages[:4])})"
+            self.mark = self.mark and not pages  # then the records are sound, and the page unknown
+        if self.mark and not self.skip_bad_bytes:
+            self.decoder.errors = "fofe-mark"
+            return self.decode(data, more)
         if not self.skip_bad_bytes:
             raise InputError(
                 f"{problem}. Name the encoding with --encoding, "
@@ -123,13 +132,20 @@ class _Decoder:
 
 
 def decode_blocks(
-    chunks: Iterator[bytes], name: str, encoding: str | None, skip_bad_bytes: bool
+    chunks: Iterator[bytes],
+    name: str,
+    encoding: str | None,
+    skip_bad_bytes: bool,
+    mark: bool = False,
 ) -> Iterator[str]:
-    """Turn chunks of bytes into runs of whole lines, with their line ends."""
+    """Turn chunks of bytes into runs of whole lines, with their line ends.
+
+    Invalid bytes are an error, unless they are to be skipped or to be marked as `BAD_BYTES`.
+    """
     first = next(chunks, b"")
     while len(first) < 4 and not first.endswith(b"\n") and (extra := next(chunks, b"")):
         first += extra
-    decoder = _Decoder(name, encoding or _sniff(first, name), skip_bad_bytes)
+    decoder = _Decoder(name, encoding or _sniff(first, name), skip_bad_bytes, mark)
     unfinished: list[str] = []
     length = 0
     for data in chain([first], chunks, [b""]):

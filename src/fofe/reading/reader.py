@@ -119,7 +119,8 @@ def _contents(
             content, bad = path if in_place else b"".join(chunks), _bad_records(name, reading)
             yield name, Parquet(name, content, reading.field, bad, on_read)
         elif first:
-            yield name, decode_blocks(chunks, name, reading.encoding, reading.skip_bad_bytes)
+            mark = reading.skip_bad_records and reading.field is not None
+            yield name, decode_blocks(chunks, name, reading.encoding, reading.skip_bad_bytes, mark)
 
 
 def _starts_as_parquet(path: Path) -> bool:

@@ -59,7 +59,7 @@ class JsonLines:
         for block in self._lines.numbered_blocks():
             batch = []
             for number, raw in block:
-                if is_blank(raw):
+                if is_blank(raw) or self._bad.has_bad_bytes(raw, number):
                     continue
                 where = f"{self._lines.name}, line {number},"
                 try:

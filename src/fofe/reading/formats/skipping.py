@@ -3,6 +3,7 @@
 import logging
 
 from fofe.errors import InputError
+from fofe.reading.charsets import BAD_BYTES
 
 log = logging.getLogger("fofe")
 
@@ -21,6 +22,13 @@ class BadRecords:
         if not self._count:
             self._first = str(error)
         self._count += 1
+
+    def has_bad_bytes(self, raw: str, line: int) -> bool:
+        """Counts the record if it has, as one does that is cut in the middle of a character."""
+        if found := self.skip and BAD_BYTES in raw:
+            remedy = "Pass --encoding, or --skip-bad-bytes to keep the rest of it."
+            self.add(InputError(f"{self._name}, line {line}, has invalid bytes. {remedy}"))
+        return found
 
     def report(self, good: int) -> None:
         """At the end of the file. If no record was good, the options are what is wrong."""

@@ -83,6 +83,8 @@ class Table:
         warned = noted = False
         good = 0
         for number, raw, cells in read_rows(self._lines, self.separator, self.width, self._bad):
+            if self._bad.has_bad_bytes(raw, number):
+                continue
             if len(cells) != self.width:
                 problem = (
                     f"{self._lines.where(number)}, has {len(cells)} cells "
