@@ -70,7 +70,7 @@ def test_some_text_is_held_out_even_of_a_single_line(lines):
 
 
 def test_counting_in_bounded_memory_keeps_the_frequent_words(monkeypatch):
-    monkeypatch.setattr(storing, "_COUNTED_WORDS", 10)
+    monkeypatch.setattr("fofe.corpus.building._COUNTED_WORDS", 10)
     monkeypatch.setattr("fofe.corpus.counting.TOKENS_AT_ONCE", 50)
     monkeypatch.setattr("fofe.corpus.counting.RUN", 20)
     with prepared([f"a once{n} b a" for n in range(500)], 4) as store:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from texts import sentences
 
 import fofe
-from fofe.corpus import counting, store
+from fofe.corpus import building, counting, store
 from fofe.corpus.native_counting import NativeWordCounter
 from fofe.corpus.writing import PIECE
 from fofe.engine.extension import native
@@ -83,7 +83,7 @@ def test_cuts_and_documents_do_not_depend_on_the_blocks(lengths, block):
             documents.add(cuts[-1])
     lines = [" ".join("a" * length) for length in [*lengths, 1]]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(store, "BLOCK", max(block, sum(lengths) // 50))
+        patch.setattr(building, "BLOCK", max(block, sum(lengths) // 50))
         with store.prepare(lines, Tokenizer(), fofe.Reading(), 9) as found:
             assert (found.cuts.tolist(), found.documents.tolist()) == (cuts, sorted(documents))
             assert found.counts.tolist() == np.bincount(found.tokens[1:]).tolist()

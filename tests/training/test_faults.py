@@ -7,12 +7,19 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+import torch
 from conftest import SMALL_FLAGS, command, finished
+from texts import prose
 
 import fofe
+from fofe.modelfile import container
 from fofe.modelfile.stored import StoredModel
+from fofe.training import loop, machine
 from fofe.training.schedule import Schedule
 
 
@@ -107,6 +114,44 @@ def test_an_interrupted_run_spares_a_finished_model_and_a_fresh_one_the_checkpoi
     assert (tmp_path / "m.checkpoint.old").read_bytes() == checkpoint
 
 
+@pytest.mark.parametrize("epochs, step, copies", [(1, 20, []), (2, 50, ["float16"])])
+def test_a_checkpoint_holds_the_ngram_embeddings_once_and_at_most_half_again(
+    run, tmp_path, text, signal_at, monkeypatch, epochs, step, copies
+):
+    monkeypatch.setattr(loop, "_steps_between_validations", lambda *_: 5)
+    signal_at(signal.SIGINT, step)
+    run("train", text, "-o", tmp_path / "m", "--epochs", epochs, "--ngram-rows", 99, *SMALL_FLAGS)
+    table = StoredModel.load(tmp_path / "m").arrays["ngrams.weight"]
+    arrays = container.read(tmp_path / "m.checkpoint")[1].values()
+    assert sorted(a.dtype.name for a in arrays if a.shape == table.shape) == [*copies, "float32"]
+    assert np.array_equal(
+        StoredModel.load(tmp_path / "m.checkpoint").arrays["ngrams.weight"], table
+    )
+
+
+def test_an_overfitted_run_gives_the_weights_of_its_best_epoch(tmp_path, monkeypatch):
+    monkeypatch.setattr("fofe.training.run._EPOCHS_WITHOUT_TEMPERATURE", 100)
+    seen, validate = [], loop.perplexity
+    monkeypatch.setattr(
+        loop, "perplexity", lambda *given: seen.append(validate(*given)) or seen[-1]
+    )
+    valid, lines = prose(260)[:60], prose(260)[60:]
+    options = {"epochs": 8, "ngram_rows": 500, "dropout": 0, "weight_decay": 0, "quiet": True}
+    options |= {"embedding": 16, "hidden": 32, "batch_tokens": 512, "threads": 1}
+    model = fofe.train(lines, tmp_path / "m", valid=valid, **options)
+    assert seen[-1] > 1.1 * min(seen)
+    assert model.evaluate(valid).perplexity == pytest.approx(min(seen), rel=0.01)
+
+
+@pytest.mark.parametrize("tokens", [10**6, 2 * 10**7, 15 * 10**7, 10**10])
+@pytest.mark.parametrize("validated", [50_000, 300_000])
+def test_validation_within_an_epoch_is_a_small_part_of_it(tokens, validated):
+    text = SimpleNamespace(tokens=tokens, steps=tokens // 8192)
+    every = loop._steps_between_validations(text, SimpleNamespace(tokens=validated))
+    within = (text.steps - 1) // every
+    assert within * validated < 0.02 * tokens and within < 10 and (within or tokens < 10**8)
+
+
 # Checkpoints at every step, so that a kill is likely to land in the middle of writing one.
 EAGER = (
     "from fofe.training import loop; loop._FIRST_CHECKPOINT = loop._CHECKPOINT_EVERY = 0; "
@@ -122,6 +167,18 @@ def wait_for(path, *processes):
         assert time.monotonic() < deadline and all(process.poll() is None for process in processes)
         time.sleep(0.01)
     time.sleep(0.2)
+
+
+def test_no_file_that_a_run_writes_or_moves_may_be_an_input(tmp_path, text, path):
+    for name in "m.checkpoint", "m.checkpoint.old", "p.png":
+        (tmp_path / name).write_bytes(path.read_bytes())
+    for name in "m.checkpoint", "m.checkpoint.old", "p.png":
+        for role in "init", "valid":
+            with pytest.raises(fofe.FofeError, match="an input too"):
+                fofe.train(text, tmp_path / "m", plot=tmp_path / "p.png", **{role: tmp_path / name})
+    with pytest.raises(fofe.FofeError, match="two outputs"):
+        fofe.train(text, tmp_path / "q.png", plot=tmp_path / "q.png")
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == 3 * [path.read_bytes()]
 
 
 def test_resuming_after_kill_9(run, tmp_path, text):
@@ -147,6 +204,45 @@ def two_ranks():
     """The environment in which they meet."""
     loopback = os.environ | {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
     return loopback | {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port(), "WORLD_SIZE": "2"}
+
+
+@pytest.mark.parametrize(
+    "changes, causes",
+    [
+        ({"GLOO_SOCKET_IFNAME": "nosuch0"}, ["nosuch0", "Set GLOO_SOCKET_IFNAME"]),
+        ({"MASTER_PORT": ""}, ["cannot join", "MASTER_PORT"]),
+        ({"RANK": "2"}, ["RANK is 2, but WORLD_SIZE is 2"]),
+        ({"WORLD_SIZE": "two"}, ["WORLD_SIZE is 'two'"]),
+    ],
+)
+def test_a_failed_start_names_its_cause(run, tmp_path, text, monkeypatch, changes, causes):
+    for name, value in (two_ranks() | {"RANK": "0"} | changes).items():
+        monkeypatch.setenv(name, value)
+    if "GLOO_SOCKET_IFNAME" in changes:  # a store in memory, so as not to wait for another rank
+        join = partial(torch.distributed.init_process_group, rank=0, world_size=2)
+        monkeypatch.setattr(
+            torch.distributed,
+            "init_process_group",
+            partial(join, store=torch.distributed.HashStore()),
+        )
+    done = run("train", text, "-o", tmp_path / "m")
+    assert done.refused(*causes) and "--resume" not in done.err
+
+
+@pytest.mark.parametrize(
+    "device, gpus, chosen",
+    [("cuda", 4, 3), ("cuda:0", 4, 3), ("cuda:5", 8, 5), ("cuda:0", 1, 0), ("cuda", 2, None)],
+)
+def test_each_rank_takes_its_own_gpu(monkeypatch, device, gpus, chosen):
+    monkeypatch.setenv("LOCAL_RANK", "3")
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: gpus)
+    monkeypatch.setattr(torch.cuda, "set_device", lambda _: None)
+    monkeypatch.setattr(torch, "zeros", lambda *_, **__: torch.ones(1))
+    if chosen is None:
+        with pytest.raises(fofe.FofeError, match="--nproc-per-node 2"):
+            machine._open_device(device)
+    else:
+        assert machine._open_device(device) == torch.device("cuda", chosen)
 
 
 @pytest.mark.parametrize(

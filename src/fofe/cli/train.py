@@ -19,11 +19,16 @@ _DEMO_EPOCHS = 3
 @click.command()
 @shared.texts
 @click.option("-o", "--output", required=True, metavar="MODEL", help="The model file to write.")
-@click.option("--valid", metavar="TEXT", help="Default: some of the text is held out.")
+@click.option("--valid", metavar="TEXT", help="Validation text. Default: some of TEXT is held out.")
 @click.option("--preset", help="tiny, small (default), base or paper.")
 @click.option("--epochs", type=int, help="Default: suited to the text's size.")
 @click.option("--minutes", type=float, help="Fit the whole run into this time.")
-@click.option("--max-size", type=float, metavar="MB", help="Fit the compact file into this size.")
+@click.option(
+    "--max-size",
+    type=float,
+    metavar="MB",
+    help="Fit the file that `fofe export` writes into this size.",
+)
 @click.option("--vocab-size", type=int, help="At most; default 100000, or 8000 subwords.")
 @shared.vocab
 @shared.tokenizer
@@ -31,7 +36,7 @@ _DEMO_EPOCHS = 3
 @shared.drop_punctuation
 @shared.flag("--keep-repeats", help="Train on every copy of text that is given more than once.")
 @click.option("--context", help="sentence (default), or document: up to a blank line.")
-@click.option("--init", metavar="MODEL", help="Adapt this model, adding new words.")
+@click.option("--init", metavar="MODEL", help="Adapt this model to TEXT, adding new words.")
 @shared.flag("--resume", help="Go on from MODEL.checkpoint.")
 @click.option("--seed", default=0, help="The same seed and threads give the same model.")
 @shared.threads
@@ -48,14 +53,26 @@ _DEMO_EPOCHS = 3
     kind=float,
     help="Forgetting factors, as 0,0.5,0.9.",
 )
-@click.option("--order", type=int, help="How many successive codes the network sees.")
+@click.option(
+    "--order",
+    type=int,
+    help="How many successive FOFE codes the network sees; not an n-gram order.",
+)
 @click.option("--gated/--no-gated", default=None, help="Gate each hidden layer.")
-@click.option("--hidden-codes/--no-hidden-codes", default=None, help="FOFE on later layers too.")
-@click.option("--head-words", type=int, help="Words outside the classes; 0: the full softmax.")
-@click.option("--class-size", type=int, help="Words in a class; a multiple of 16.")
+@click.option(
+    "--hidden-codes/--no-hidden-codes",
+    default=None,
+    help="Apply FOFE to the later hidden layers too.",
+)
+@click.option(
+    "--head-words", type=int, help="Frequent words in the softmax tree's root; 0: a full softmax."
+)
+@click.option(
+    "--class-size", type=int, help="Words in each leaf class of that tree; a multiple of 16."
+)
 @click.option("--group-size", type=int, help="Classes in a group; a multiple of 16. 0: no groups.")
-@click.option("--ngram-rows", type=int, help="How many frequent n-grams get a row of their own.")
-@click.option("--learning-rate", type=float, help="At its peak.")
+@click.option("--ngram-rows", type=int, help="How many frequent n-grams get an embedding.")
+@click.option("--learning-rate", type=float, help="The peak rate; it then falls to 0.")
 @click.option("--weight-decay", type=float, help="Default: suited to the text's size.")
 @click.option(
     "--dropout", type=float, help="Of the embeddings; it is phased in after the first epoch."
@@ -64,8 +81,8 @@ _DEMO_EPOCHS = 3
 def train(texts: list[Path], lowercase: bool, drop_punctuation: bool, **options: Any) -> None:
     """Train a model on files, folders or stdin, with one sentence a line.
 
-    Sizes and rates that are not given come from the preset and the text's size. Ctrl-C saves a
-    checkpoint.
+    Sizes and rates that are not given come from the preset and the text's size. Text that is given
+    more than once is used once. Ctrl-C saves a checkpoint.
     """
     if options["quiet"]:
         log.setLevel(logging.WARNING)

@@ -1,5 +1,1 @@
-"""A training text as counts, stored tokens and batches."""
-
-from fofe.renamed import old_submodules
-
-__getattr__ = old_submodules(__name__)
+"""A training text as counts, stored tokens and batches, less its copies and its held-out part."""

@@ -1,42 +1,36 @@
-"""Tokenised text on disk: memory-mapped word ids, cached under a hash of what made them."""
+"""A store: a tokenised text, as memory-mapped word ids. `prepare` makes one, or finds it cached."""
 
 import hashlib
 import json
 import logging
 import os
-import random
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.corpus.counting import BREAK_SERIAL, WordCounter
+from fofe.corpus.building import build_store, write_description
 from fofe.corpus.disk_cache import cache_folder, cache_key, evict, scratch_folder
-from fofe.corpus.native_counting import NativeWordCounter
 from fofe.corpus.repeats import HARMLESS_SHARE, find_repeats, tokens_in_a_word, without_copies
 from fofe.corpus.segments import hash_segments
-from fofe.corpus.writing import BLOCK, Block, write_arrays
-from fofe.engine.extension import training_kernels, usable_cores
+from fofe.corpus.writing import Block, write_arrays
 from fofe.errors import FileError, FofeError, check
 from fofe.progress import Stage, stage
-from fofe.reading.charsets import split_lines
 from fofe.reading.reader import Reading, Text, find_files, read_batches, read_sources
 from fofe.reading.sources import total_bytes
 from fofe.reading.wordlist import WordSource, read_words
+from fofe.system import usable_cores
 from fofe.text.advice import advise_on_training
-from fofe.text.tokenizer import END, END_ID, UNKNOWN, Tokenizer
+from fofe.text.tokenizer import END_ID, Tokenizer
 
 log = logging.getLogger("fofe")
 
-_COUNTED_WORDS = 1_000_000
-_SUBWORD_SAMPLE = 200_000  # lines
 _SAMPLE_RUNS, _SAMPLE_RUN = 300, 10_000  # tokens
 _LARGEST_TOY_FILES = 10_000_000  # bytes, with all their copies
 
@@ -98,91 +92,6 @@ class Store:
         )
 
 
-def _learn_subwords(
-    batches: Iterable[list[str]], tokenizer: Tokenizer, size: int, spool: Path, progress: Stage
-) -> tuple[Tokenizer, Iterator[list[str]]]:
-    """Learn from an even sample. The text is spooled, since a pipe can be read only once."""
-    sample: list[str] = []
-    draw = random.Random(0)
-    seen = 0
-    with spool.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
-        for lines in batches:
-            file.write("\n".join([*lines, ""]))
-            for start in (line[:1000] for line in lines):
-                if (start if start.isascii() else tokenizer.normalize(start)).strip():
-                    seen += 1
-                    if len(sample) < _SUBWORD_SAMPLE:
-                        sample.append(start)
-                    elif (slot := draw.randrange(seen)) < _SUBWORD_SAMPLE:
-                        sample[slot] = start
-
-    def again() -> Iterator[list[str]]:
-        progress.begin("splitting the text into subwords", spool.stat().st_size, "bytes")
-        with spool.open("rb") as file:
-            while lines := file.readlines(1 << 20):
-                progress.completed = file.tell()
-                yield split_lines(b"".join(lines).decode())
-        spool.unlink()
-
-    progress.begin("learning subwords")
-    sample = [" ".join(tokenizer.normalize(start).split()) for start in sample]
-    return tokenizer.with_subwords(sample, size), again()
-
-
-def _blocks_of_ids(serials: Path, ids: NDArray[np.uint32], progress: Stage) -> Iterator[Block]:
-    progress.begin("storing the tokens", serials.stat().st_size // 4, "tokens")
-    with serials.open("rb") as file:
-        while len(block := np.frombuffer(file.read(4 * BLOCK), np.uint32)):
-            progress.advance(len(block))
-            breaks = np.flatnonzero(block == BREAK_SERIAL)
-            words = np.delete(block, breaks) if len(breaks) else block
-            yield Block(ids.take(words, mode="clip"), breaks - np.arange(len(breaks)))
-    serials.unlink()
-
-
-def _describe(folder: Path, tokenizer: Tokenizer, about: dict[str, Any]) -> None:
-    (folder / "subwords").write_bytes(tokenizer.subwords)
-    settings = {k: v for k, v in asdict(tokenizer).items() if k != "subwords"}
-    (folder / "about.json").write_text(json.dumps(about | {"tokenizer": settings}), "utf-8")
-
-
-def _build(
-    folder: Path,
-    batches: Iterator[list[str]],
-    tokenizer: Tokenizer,
-    size: int,
-    known: Sequence[str],
-    listed: Sequence[str],
-    threads: int,
-    progress: Stage,
-) -> int:
-    """Returns the number of tokens."""
-    first = next(filter(any, batches), [])
-    tokenizer = tokenizer if known else tokenizer.suited_to(first)
-    advise_on_training(first, tokenizer)
-    batches = chain([first], batches)
-    if tokenizer.kind == "subword" and not tokenizer.subwords:
-        tokenizer, batches = _learn_subwords(batches, tokenizer, size, folder / "text", progress)
-
-    # Each word comes twice, so that a token for the space between words is among them.
-    closed = [token for word in listed for token in tokenizer.split(f"{word} {word}")]
-    size = 0 if listed or tokenizer.is_imported else size
-    required = [*known, *closed, *tokenizer.closed_vocabulary()]
-    settings = required, max(_COUNTED_WORDS, 4 * size), tokenizer
-    counter = (
-        NativeWordCounter(*settings, threads) if training_kernels() else WordCounter(*settings)
-    )
-    with (folder / "serials").open("wb") as file:
-        for serials in counter.count(batches):
-            file.write(serials.data)
-            progress.note = f"{file.tell() // 4:,} tokens"
-    vocabulary, ids = counter.finish().vocabulary(size, known or [UNKNOWN, END])
-    del counter
-    about = write_arrays(folder, vocabulary, _blocks_of_ids(folder / "serials", ids, progress))
-    _describe(folder, tokenizer, about)
-    return about["sizes"]["tokens"] - 1
-
-
 def _drop_copies(whole: Path, folder: Path, fixed_words: int, least: int, progress: Stage) -> bool:
     """Write the store in `whole` to `folder` without its copies, unless they do no harm.
 
@@ -209,7 +118,9 @@ def _drop_copies(whole: Path, folder: Path, fixed_words: int, least: int, progre
     order[fixed_words:] = fixed_words + np.argsort(-counts[fixed_words:], kind="stable")
     ids, vocabulary = np.argsort(order).astype(np.uint32), [store.vocabulary[i] for i in order]
     about = write_arrays(folder, vocabulary, (Block(ids.take(b.ids), b.breaks) for b in blocks()))
-    _describe(folder, store.tokenizer, about | {"copied_tokens": len(store) - int(counts.sum())})
+    write_description(
+        folder, store.tokenizer, about | {"copied_tokens": len(store) - int(counts.sum())}
+    )
     return True
 
 
@@ -304,7 +215,7 @@ def prepare(
                 progress = cleanup.enter_context(stage(f"reading the {role} text", size, "bytes"))
                 batches = read_batches(text, reading, on_read=progress.advance)
                 threads = threads or usable_cores()
-                tokens = _build(
+                tokens = build_store(
                     scratch, batches, tokenizer, vocab_size, known, listed, threads, progress
                 )
                 check(tokens, f"the {role} text is empty. Give a text with some words in it.")

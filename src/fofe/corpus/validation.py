@@ -140,9 +140,11 @@ def choose_split(store: Store, given: Store | None, document: bool, keep_apart: 
     validated = np.arange(len(hashes)) >= len(bounds) - 1
     leaks = _leaks(hashes, repeats, validated, check_chance=True)
     share = _tokens(given_bounds, leaks[validated]) / len(given)
-    if share <= HARMLESS_SHARE:  # a published split keeps its figure
-        return Split(None, sampled, given)
     found = f"{share:.0%} of the validation text is also in the training text"
+    if share <= HARMLESS_SHARE:  # a published split keeps its figure
+        if share >= 0.005:
+            log.info("%s, which is little enough to be left in", found)
+        return Split(None, sampled, given)
     if _keeps_half(units, sampled, leaking := _overlapped(units, given_bounds, leaks[validated])):
         log.warning("%s; validating on the rest. Give --valid a text of its own.", found)
         return Split(None, sampled & ~leaking, given)

@@ -153,7 +153,10 @@ def _join_ranks(device: torch.device) -> None:
 def _product_dtype(device: torch.device) -> torch.dtype:
     """bfloat16 is 2-3 times as fast where the processor has it, and far slower elsewhere."""
     if forced := os.environ.get("FOFE_PRECISION"):
-        check(forced in ("float32", "bfloat16"), "FOFE_PRECISION must be float32 or bfloat16")
+        check(
+            forced in ("float32", "bfloat16"),
+            f"FOFE_PRECISION is '{forced}'. Set it to float32 or bfloat16, or unset it.",
+        )
         native = forced == "bfloat16"
     elif device.type == "cuda":
         native = torch.cuda.is_bf16_supported(including_emulation=False)

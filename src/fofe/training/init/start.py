@@ -13,6 +13,7 @@ from fofe.modelfile.ngrams import NO_KEYS, Keys
 from fofe.network.feedforward import LanguageNetwork, Network
 from fofe.network.recurrent import RecurrentNetwork
 from fofe.network.weights import import_weights
+from fofe.progress import stage
 from fofe.training.config.plan import Plan
 from fofe.training.init.classes import order_words, word_vectors
 from fofe.training.init.ngrams import choose_ngrams
@@ -43,9 +44,10 @@ def survey(plan: Plan, store: Store, layout: Layout) -> tuple[Start, Tensor | No
     from_counts = not net.as_in_paper and plan.recipe.count_start and plan.init is None
     order, vectors = np.arange(layout.words), None
     if layout.classes or from_counts:
-        vectors = word_vectors(store, net.embedding * from_counts, even=plan.recipe.word_rate > 0)
-        kept = plan.init.layout.words if plan.init else 0
-        order = order_words(vectors, store.counts, layout, kept)
+        width, kept = net.embedding * from_counts, plan.init.layout.words if plan.init else 0
+        with stage("finding similar words"):
+            vectors = word_vectors(store, width, even=plan.recipe.word_rate > 0)
+            order = order_words(vectors, store.counts, layout, kept)
     keys = plan.init.ngram_keys if plan.init else NO_KEYS
     if net.ngram_rows > len(keys):
         found = choose_ngrams(store, np.argsort(order), net.ngram_rows)
