@@ -62,14 +62,17 @@ class Stage:
     def report(self) -> None:
         """Write a line to a log now. A bar is up to date anyway."""
         if self._writes_lines:
-            share = "" if self.share is None else f" {self.share:.0%}"
             with suppress(OSError, ValueError):  # the work matters more than a closed log
-                sys.stderr.write(f"fofe: {self.name}{share}: {self.details()}\n")
+                sys.stderr.write(f"fofe: {self.line()}\n")
                 sys.stderr.flush()
 
     @property
     def share(self) -> float | None:
         return min(self.completed / total, 1) if (total := self.total) else None
+
+    def line(self) -> str:
+        share = self.share
+        return f"{self.name}{'' if share is None else f' {share:.0%}'}: {self.details()}"
 
     def details(self) -> str:
         now, (since, completed_then) = time.monotonic(), self._timed_from
@@ -99,29 +102,22 @@ def _write_lines(progress: Stage, ended: threading.Event) -> None:
 def _draw_bar(progress: Stage, ended: threading.Event) -> None:
     if ended.wait(_FIRST_BAR):
         return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+    from rich.console import Console, Group
+    from rich.live import Live
+    from rich.progress_bar import ProgressBar
+    from rich.text import Text
 
-    name = TextColumn("{task.description}", markup=False)
-    details = TextColumn("{task.fields[details]}", markup=False)
-    columns = name, BarColumn(None), TaskProgressColumn(), details
+    def picture() -> Group:
+        """On two lines, since the details alone may fill a narrow terminal."""
+        share = progress.share
+        bar = ProgressBar(1, share or 0, pulse=share is None)
+        return Group(Text(progress.line()), bar)
+
     console = Console(stderr=True)
-    with Progress(
-        *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task("", total=None, details="")
-        while True:
-            share = progress.share
-            bar.tasks[0].total = None if share is None else 1  # `update` cannot take a total away
-            bar.update(
-                task,
-                completed=share or 0,
-                description=progress.name,
-                details=progress.details(),
-                refresh=True,
-            )
-            if ended.wait(_BAR_EVERY):
-                return
+    with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
+        live.update(picture(), refresh=True)
+        while not ended.wait(_BAR_EVERY):
+            live.update(picture(), refresh=True)
 
 
 @contextmanager

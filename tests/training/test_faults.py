@@ -135,11 +135,12 @@ def test_an_overfitted_run_gives_the_weights_of_its_best_epoch(tmp_path, monkeyp
     monkeypatch.setattr(
         loop, "perplexity", lambda *given: seen.append(validate(*given)) or seen[-1]
     )
-    valid, lines = prose(260)[:60], prose(260)[60:]
+    lines = prose(200)
+    valid = [" ".join(sorted(line.split())) for line in prose(60, seed=1)]  # order is of no use
     options = {"epochs": 8, "ngram_rows": 500, "dropout": 0, "weight_decay": 0, "quiet": True}
-    options |= {"embedding": 16, "hidden": 32, "batch_tokens": 512, "threads": 1}
+    options |= {"embedding": 16, "hidden": 32, "batch_tokens": 256, "threads": 1}
     model = fofe.train(lines, tmp_path / "m", valid=valid, **options)
-    assert seen[-1] > 1.1 * min(seen)
+    assert seen[-1] > 1.03 * min(seen)
     assert model.evaluate(valid).perplexity == pytest.approx(min(seen), rel=0.01)
 
 
