@@ -1,7 +1,7 @@
 """Word error rates on LibriSpeech n-best lists: a model, an n-gram model, and their mixture.
 
 LISTS holds NAME.nbest.tsv.xz and NAME.ref.txt. Each dev set is tuned on itself, and test_clean
-uses dev_clean's weights.
+uses dev_clean's weights. With --context, a document model also carries each chapter's text.
 """
 
 import argparse
@@ -14,13 +14,13 @@ from common import fofe_command, measure, print_table
 SETS = "dev_clean", "dev_other", "test_clean"
 
 
-def error_rates(model: Path, lists: Path, mixing: list[object]) -> list[dict[str, float]]:
+def error_rates(model: Path, lists: Path, flags: list[object]) -> list[dict[str, float]]:
     reports = []
     with tempfile.TemporaryDirectory() as folder:
         for name in SETS:
             inputs = lists / f"{name}.nbest.tsv.xz", "--refs", lists / f"{name}.ref.txt"
             weights = "--weights" if name.startswith("test") else "--save-weights"
-            options = *mixing, weights, Path(folder, name.split("_")[1]), "--json"
+            options = *flags, weights, Path(folder, name.split("_")[1]), "--json"
             reports.append(
                 json.loads(measure(fofe_command("rescore", model, *inputs, *options)).out)
             )
@@ -32,15 +32,18 @@ def main() -> None:
     parser.add_argument("model", type=Path)
     parser.add_argument("lists", type=Path)
     parser.add_argument("--ngram", type=Path)
+    parser.add_argument("--context", action="store_true")
     arguments = parser.parse_args()
     systems: dict[str, list[object]] = {f"fofe, {arguments.model.stat().st_size / 1e6:.1f} MB": []}
+    if arguments.context:
+        systems["… with --carry-context"] = ["--carry-context"]
     if arguments.ngram:
         size = arguments.ngram.stat().st_size / 1e6
         systems[f"n-gram, {size:.0f} MB"] = ["--mix", arguments.ngram, "--mix-weight", 1]
         systems["mixture"] = ["--mix", arguments.ngram]
     results = {
-        name: error_rates(arguments.model, arguments.lists, mixing)
-        for name, mixing in systems.items()
+        name: error_rates(arguments.model, arguments.lists, flags)
+        for name, flags in systems.items()
     }
     first = next(iter(results.values()))
     rows = [
