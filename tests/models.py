@@ -33,6 +33,7 @@ TOKEN_BY_TOKEN = {
     "chars + chars": (SINGLE["chars in documents"], ("chars", "domain")),
     "words + n-gram": (SINGLE["words"], "arpa"),
     "documents + n-gram": (SINGLE["documents"], "arpa"),
+    "chars + n-gram of chars": (SINGLE["chars"], "chars.arpa"),
 }
 WORD_BY_WORD = {
     "subwords + other subwords": (SINGLE["subwords"], ("subword", "domain", "document")),
@@ -63,9 +64,10 @@ def untrained(path, lines, splitter, context="sentence"):
 
 @cache
 def file_of(folder, part):
-    if part == "arpa":
-        fofe.KneserNey.train(TEXTS["domain"], 3).write_arpa(folder / "domain.arpa")
-        return folder / "domain.arpa"
+    if part in ("arpa", "chars.arpa"):
+        spaced = str if part == "arpa" else Tokenizer("chars").spaced
+        fofe.KneserNey.train(map(spaced, TEXTS["domain"]), 3).write_arpa(folder / part)
+        return folder / part
     kind, text, *context = part
     splitter = _splitter(kind, TEXTS[text])
     return untrained(folder / f"{'-'.join(part)}.fofe", TEXTS[text], splitter, *context)

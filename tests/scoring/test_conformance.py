@@ -8,8 +8,11 @@ import pytest
 from models import KINDS, LINES, WORD_BY_WORD, opened
 
 import fofe
+from fofe.adapters.words import WordScorer
 from fofe.engine.contract import LOG10_PROB, NO_CONTEXT, TOKENS
 from fofe.engine.extension import engine_names
+from fofe.recognition.labels import Labels
+from fofe.recognition.orthography import Orthography
 from fofe.scoring.protocol import Scorer
 
 ENGINES = list(dict.fromkeys([engine_names()[0], "numpy"]))
@@ -55,6 +58,8 @@ def test_a_document_scores_alike_by_every_route(lm):
     evaluated = lm.evaluate(LINES)
     in_context = [lm.score(line, context=LINES[:at]) for at, line in enumerate(LINES)]
     assert sum(in_context) == close(evaluated.log10_prob)
+    backwards = [lm.score(LINES[at], context=LINES[:at]) for at in reversed(range(len(LINES)))]
+    assert backwards[::-1] == close(in_context)
     assert in_context[1] == close(lm.evaluate(LINES[:2]).log10_prob - lm.score(LINES[0]))
     assert (in_context[1:] == close(lm.score_batch(LINES[1:]))) != lm.scorer.document
     assert sum(each for each, _, _ in lm.full_scores(LINES[2], context="\n".join(LINES[:2]))) == (
@@ -96,8 +101,9 @@ def test_the_protocols_own_calls_give_what_the_faster_ones_do(lm):
 
 def test_the_distribution_sums_to_one_and_holds_each_tokens_score(lm, case):
     if case[0] in WORD_BY_WORD:
-        with pytest.raises(fofe.FofeError, match="split text differently"):
-            lm.next_log_probs("the")
+        for call in lm.next_log_probs, lm.suggest, lambda: lm.vocabulary:
+            with pytest.raises(fofe.FofeError, match="split text differently"):
+                call()
         return
     scorer, tokens = lm.scorer, list(range(0, len(lm.vocabulary), 1 + len(lm.vocabulary) // 20))
     tokens.append(len(lm.vocabulary) - 1)
@@ -125,6 +131,22 @@ def test_the_native_scorer_is_its_reference(lm, case):
             expected, after = scorer.run(state, ids)
             assert scores == close(expected) and at_start == eos
             assert not listed or distribution == close(scorer.distribution(after))
+
+
+def test_the_adapters_give_the_models_scores(lm, case):
+    words = WordScorer(lm.scorer, Orthography(lm.tokenizer, Labels.read(LABELS), lm.scorer))
+    state, total = lm.scorer.start(), 0
+    for word in f"{LINES[0]} </s> {LINES[1]} </s>".split():
+        score, state, _ = words.step(state, word)
+        total += score
+    assert total == close(lm.evaluate(LINES[:2]).log10_prob)
+    if case[0] not in WORD_BY_WORD:
+        fusion, total = fofe.TokenScorer(lm, lm.vocabulary), 0
+        states = [fusion.start()]
+        for token in lm.tokenizer.sentence_ids(LINES[3]).tolist():
+            total += fusion.scores(states)[0, token]
+            states = fusion.step(states, [token])
+        assert total == close(lm.score(LINES[3]))
 
 
 def test_a_state_of_another_model_is_refused(lm, model):

@@ -136,6 +136,19 @@ def test_a_tuned_mixture_is_a_new_one_with_the_best_weight(general, domain):
         assert tuned.evaluate(lines).perplexity < mixture.evaluate(lines).perplexity
 
 
+def test_an_ngram_model_of_the_same_pieces_is_mixed_piece_by_piece(folder):
+    mixture = fofe.Mixture(opened(folder, "chars"), file_of(folder, "chars.arpa"), 1)
+    theirs = open_ngram(file_of(folder, "chars.arpa")).score("t h e ▁ j i n n")
+    assert mixture.score("the jinn") == pytest.approx(theirs, abs=1e-4)
+
+
+def test_models_with_no_words_in_common_draw_a_warning(general, domain, tmp_path, caplog):
+    fofe.Mixture(general, domain)
+    assert not caplog.text
+    fofe.Mixture(general, untrained(tmp_path / "m", ["сегодня утром"], Tokenizer()))
+    assert "little effect" in caplog.text
+
+
 def test_what_cannot_be_mixed_is_refused(general, run, folder):
     for weight in -0.1, 2, math.nan, "half":
         with pytest.raises(fofe.FofeError, match="from 0 to 1"):

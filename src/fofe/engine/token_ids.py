@@ -47,6 +47,10 @@ class ModelTokenizer:
         """By id; see `Tokenizer.pieces`."""
         return self.splitter.pieces(self.vocabulary)
 
+    def shown(self, tokens: list[str]) -> list[str]:
+        """As the user knows them."""
+        return self.splitter.shown(tokens)
+
     def tokens(self, sentence: str | bytes) -> list[str]:
         return self.spaced(sentence).split()
 

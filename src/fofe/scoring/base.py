@@ -56,11 +56,11 @@ class BaseModel:
     @cached_property
     def vocabulary(self) -> list[str]:
         """Every token that can come next, by id: <unk>, </s>, and the rest."""
-        return self.tokenizer.splitter.shown(self.tokenizer.vocabulary)
+        return self.tokenizer.shown(self.tokenizer.vocabulary)
 
     def tokenize(self, sentence: str | bytes) -> list[str]:
         """Split as training did."""
-        return self.tokenizer.splitter.shown(self.tokenizer.tokens(sentence))
+        return self.tokenizer.shown(self.tokenizer.tokens(sentence))
 
     def __contains__(self, word: str | bytes) -> bool:
         return self.tokenizer.knows(word)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fofe.engine.contract import FOREIGN_STATE
 from fofe.engine.extension import usable_cores
 from fofe.errors import InputError, check
 from fofe.files import StrPath
@@ -31,7 +32,9 @@ _SPACES = " ", "<space>", "|"  # what recognisers call the ▁ of a character mo
 def _own_states() -> Iterator[None]:
     try:
         yield
-    except ValueError:
+    except ValueError as error:
+        if str(error) != FOREIGN_STATE:
+            raise
         raise InputError("a state comes from another model. Begin with `start()`.") from None
 
 

@@ -1,8 +1,10 @@
 """Two language models, interpolated."""
 
 import copy
+import logging
 import os
 from collections.abc import Container, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,12 +22,26 @@ from fofe.scoring.mixing.tokens import mixture_tokenizer
 from fofe.scoring.model import Model, as_model, is_model_file
 from fofe.text.tokenizer import END_ID, SPACE
 
-_COMMON_WORDS = 200  # that show whether the second model is in capitals
+log = logging.getLogger("fofe")
+
+_COMMON_WORDS = 200  # of the first model's, which show how the second is spelled
+_FEW = 0.05  # of those
 
 
 def _is_in_capitals(second: Container[str], first: BaseModel) -> bool:
-    common = [piece.lstrip(SPACE) for piece in first.tokenizer.pieces[END_ID + 1 : _COMMON_WORDS]]
-    return sum(word.upper() in second for word in common) > sum(word in second for word in common)
+    """With a warning if the two have hardly a word in common either way."""
+    pieces, ranked = first.tokenizer.pieces, np.argsort(-first.scorer.unigram, kind="stable")
+    common = [pieces[i].lstrip(SPACE) for i in ranked[ranked > END_ID][:_COMMON_WORDS].tolist()]
+    known = [sum(case(word) in second for word in common) for case in (str, str.upper, str.title)]
+    if first.tokenizer.whole_words and max(known) < _FEW * len(common):
+        log.warning(
+            "the second model knows %d of the first's %d commonest words, such as '%s', so it can "
+            "have little effect. Mix models of one language, with the same spelling.",
+            max(known),
+            len(common),
+            common[0],
+        )
+    return known[1] > known[0]
 
 
 def _opened(second: BaseModel | StrPath, first: BaseModel) -> Any:
@@ -74,7 +90,7 @@ class Mixture(BaseModel):
         if isinstance(second, BaseModel):
             part = second.scorer
         else:
-            part = ngram = NgramScorer(second, capitals)
+            part = ngram = NgramScorer(second, first.tokenizer, capitals)
             unlisted = None if ngram.is_listed else source_of(second)
         tokenizer = mixture_tokenizer(first.scorer, part, capitals, unlisted is None)
         self._use(MixtureScorer((first.scorer, part), tokenizer, float(weight), unlisted))
@@ -90,6 +106,12 @@ class Mixture(BaseModel):
     def weight(self, weight: float) -> None:
         _check_weight(weight)
         self._use(self.scorer.with_weight(float(weight)))
+
+    @cached_property
+    def vocabulary(self) -> list[str]:
+        """The first model's tokens, by id, and then those that only the second has."""
+        self.scorer.check_has_vocabulary()
+        return self.tokenizer.shown(self.tokenizer.vocabulary)
 
     def __repr__(self) -> str:
         second = self._second

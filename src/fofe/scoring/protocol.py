@@ -58,6 +58,7 @@ class Scorer(ABC):
     """
 
     _said_context_is_unused = False
+    _last_context: tuple[list[str], bytes] = [], NO_CONTEXT
 
     def __init__(self, tokenizer: ModelTokenizer, start_state: bytes, document: bool) -> None:
         self.tokenizer, self.start_state, self.document = tokenizer, start_state, document
@@ -93,7 +94,13 @@ class Scorer(ABC):
             return context.context
         lines = context_lines(context)
         if self.document:
-            return self.after_lines(self.start_state, lines)
+            # Callers repeat a context for each hypothesis, and add a line for each sentence.
+            earlier, state = self._last_context
+            if not earlier or lines[: len(earlier)] != earlier:
+                earlier, state = [], self.start_state
+            state = self.after_lines(state, lines[len(earlier) :])
+            self._last_context = lines, state
+            return state
         if not all(map(is_blank, lines)):
             self.say_context_is_unused()
         return self.start_state

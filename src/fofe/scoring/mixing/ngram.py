@@ -27,6 +27,7 @@ from fofe.text.tokenizer import END, END_ID, START, UNKNOWN, UNKNOWN_ID, Tokeniz
 _BINARY = b"mmap lm "
 # In a binary file's header: whether its words are listed at its end, and how many there are.
 _BINARY_HEADER = struct.Struct("<100x?7xQ")
+_FEWEST_PIECES = 20  # fewer words may all be pieces by chance
 _MOST_CACHED_STATES = 1 << 15
 _START_ID, _NO_ID = 0xFFFFFFFE, 0xFFFFFFFF  # in a state
 _ID = struct.Struct("<I")
@@ -38,7 +39,7 @@ def _arpa_words(path: Path) -> Iterator[str]:
     section = dropwhile(lambda line: line != "\\1-grams:", lines)
     next(section, None)
     for line in takewhile(lambda line: not line.startswith("\\"), section):
-        for cell in line.encode().split()[1:2]:  # as bytes, since only ASCII spaces part words
+        for cell in line.encode().split()[1:2]:  # as bytes, since only ASCII spaces separate words
             yield (word := cell.decode())
             yield unicodedata.normalize("NFC", word)  # as `open_ngram` may have given it to KenLM
 
@@ -69,13 +70,16 @@ def _listed_words(ngram: Any) -> list[str]:
     return [word for word in words if word not in MARKERS and "\n" not in word and word in ngram]
 
 
+def _are_among(words: list[str], tokens: list[str]) -> bool:
+    return len(words) >= _FEWEST_PIECES and len(set(tokens).intersection(words)) > 0.8 * len(words)
+
+
 class NgramVocabulary:
     """See `Vocabulary`. A word that the file does not list gets its id when it is first met."""
 
-    def __init__(self, ngram: Any, capitals: bool) -> None:
+    def __init__(self, ngram: Any, listed: list[str], capitals: bool) -> None:
         self._ngram, self._capitals, self._lock = ngram, capitals, threading.Lock()
-        self.words = [UNKNOWN, END, *_listed_words(ngram)]
-        self.is_listed = len(self.words) > END_ID + 1
+        self.words = [UNKNOWN, END, *listed]
         self._ids = {word: index for index, word in enumerate(self.words)}
 
     def spellings(self) -> bytes:
@@ -106,16 +110,21 @@ class NgramScorer(Scorer):
 
     Args:
         ngram: from `open_ngram`.
+        beside: the other model's tokeniser. If the file's words are its subwords or characters, as
+            cc_net's are, it splits text for this one too.
         capitals: its words are in capitals, so any word is looked up so.
     """
 
-    def __init__(self, ngram: Any, capitals: bool) -> None:
-        vocabulary = NgramVocabulary(ngram, capitals)
+    def __init__(self, ngram: Any, beside: ModelTokenizer, capitals: bool) -> None:
+        listed = _listed_words(ngram)
+        of_pieces = not beside.whole_words and _are_among(listed, beside.vocabulary)
+        vocabulary = NgramVocabulary(ngram, listed, capitals and not of_pieces)
+        tokenizer = ModelTokenizer(vocabulary, beside.splitter if of_pieces else Tokenizer())
         self._ngram, self._words, self._new_state = ngram, vocabulary.words, real_kenlm().State
-        self.is_listed, self._layout = vocabulary.is_listed, struct.Struct(f"<{ngram.order - 1}I")
+        self.is_listed, self._layout = bool(listed), struct.Struct(f"<{ngram.order - 1}I")
         self._empty = _ID.pack(_NO_ID) * (ngram.order - 1)
         start = self._empty[_ID.size :] + _ID.pack(_START_ID)
-        super().__init__(ModelTokenizer(vocabulary, Tokenizer()), start, document=False)
+        super().__init__(tokenizer, start, document=False)
         self._cached: dict[bytes, Any] = {}
 
     def _kenlm_state(self, state: bytes) -> Any:

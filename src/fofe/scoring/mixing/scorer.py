@@ -113,13 +113,16 @@ class MixtureScorer(Scorer):
         scores = np.column_stack([each[own[:, at]] for at, each in enumerate(distributions)])
         return mixed(scores.astype(float) + shares, self.weight).astype(np.float32)
 
-    def distribution(self, state: bytes) -> Floats:
+    def check_has_vocabulary(self) -> None:
         check(
             self.tokenizer.word_splitter is None,
-            "these two models split text differently, so their mixture has no list of next tokens. "
+            "these two models split text differently, so their mixture has no list of tokens. "
             "Mix two models of words, or two with the same tokeniser.",
         )
         self._check_listed()
+
+    def distribution(self, state: bytes) -> Floats:
+        self.check_has_vocabulary()
         each = zip(self._parts, _unpacked(state)[1], strict=True)
         return self._mixed_distributions([part.distribution(own) for part, own in each])
 

@@ -21,7 +21,8 @@ from fofe.text.tokenizer import END, END_ID, START, UNKNOWN, UNKNOWN_ID, Tokeniz
 ABSENT = 0xFFFFFFFF  # in the place of an id: this token is nothing to that part
 
 _NEVER = 1e-30  # files write 1e-99 for an <unk> that they rule out, and KenLM supplies 1e-100
-_LEAST_UNLISTED = 1e-3  # well above what an ARPA file's rounding leaves over
+_ARPA_ROUNDING = 1e-5  # by how much a file's unigram probabilities may miss a sum of 1
+_LEAST_UNLISTED = 1e-3  # well above that
 _LOG10_SHARE_OF_UNKNOWN = -6.0  # word by word: of a part's <unk>, for a word that the other knows
 
 
@@ -52,7 +53,9 @@ class JointVocabulary:
 
         shared = np.unique(in_second[in_second != UNKNOWN_ID])
         unknown = theirs[UNKNOWN_ID]
-        unshared = theirs[others].sum() if is_listed else max(1 - theirs[shared].sum() - unknown, 0)
+        unshared = theirs[others].sum()
+        if not is_listed and (left := 1 - theirs[shared].sum() - unknown) > _ARPA_ROUNDING:
+            unshared = left
         if unknown <= _NEVER:  # the second part says nothing of the words that neither knows
             unknown = max(unshared, _LEAST_UNLISTED)
         self._log10_unshared = np.log10(unshared + unknown)
@@ -180,6 +183,9 @@ class WordByWordTokenizer(ModelTokenizer):
         shares[ids == self._END_IDS[0][1], 0] = _LOG10_SHARE_OF_UNKNOWN
         shares[ids == self._END_IDS[1][0], 1] = _LOG10_SHARE_OF_UNKNOWN
         return own, shares
+
+    def shown(self, tokens: list[str]) -> list[str]:
+        return tokens
 
     def spaced(self, sentence: str | bytes) -> str:
         """The words."""
