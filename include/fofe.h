@@ -129,9 +129,9 @@ typedef struct {
   size_t word_count;
 } fofe_beam;
 
-/* `labels` names each column of the emissions, and `blank` is an index. Words are parted by the
- * label " ", "|" or "<space>", or by pieces marked with U+2581 or "##". With a lexicon, only its
- * words are written; with NULL and 0, any word is. All the strings are copied. */
+/* `labels` names each column of the emissions, and `blank` is an index. The word delimiter is the
+ * label " ", "|" or "<space>"; or else pieces are marked with U+2581 or "##". With a lexicon, only
+ * its words are written; with NULL and 0, any word is. All the strings are copied. */
 fofe_decoder* fofe_decoder_open(const fofe_model* model, const char* const* labels,
                                 size_t label_count, size_t blank, const fofe_entry* lexicon,
                                 size_t entry_count);

@@ -45,7 +45,8 @@ inline const ModelScorer& scorer_of(const fofe_model* model) {
 inline const Model& engine_of(const fofe_model* model) { return scorer_of(model).model(); }
 
 inline void check_flags(unsigned flags, unsigned taken) {
-  require(!(flags & ~taken), "this call does not take one of those flags");
+  require(!(flags & ~taken),
+          "this call does not take one of those flags. fofe.h lists the ones that it takes");
 }
 
 void check_id(const Scorer& scorer, fofe_id id);

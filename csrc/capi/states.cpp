@@ -46,7 +46,8 @@ int fofe_begin(const fofe_model* model, void* state, size_t size, unsigned flags
     const Scorer& scorer = scorer_of(model);
     check_address(state);
     check_flags(flags, FOFE_NO_BOS);
-    require(size >= state_size(scorer), "the state is smaller than fofe_state_size");
+    require(size >= state_size(scorer),
+            "the state is smaller than fofe_state_size. Allocate that many bytes");
     std::memset(state, 0, state_size(scorer));
     if (flags & FOFE_NO_BOS)
       scorer.load_state({}, static_cast<uint8_t*>(state));
@@ -91,7 +92,7 @@ int fofe_next_scores(const fofe_model* model, const void* state, float* log10_pr
     const Scorer& scorer = scorer_of(model);
     check_state(scorer, state);
     require(room >= scorer.vocabulary_size(),
-            "there is room for fewer scores than fofe_vocabulary_size");
+            "there is room for fewer scores than fofe_vocabulary_size. Allocate that many floats");
     scorer.distribution(static_cast<const uint8_t*>(state), given(log10_probs, "the scores"));
     return 0;
   });

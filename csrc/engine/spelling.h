@@ -1,4 +1,5 @@
-// What it costs to spell a word that the vocabulary lacks. The twin is fofe/engine/spelling.py.
+// What it costs to spell a word that the vocabulary lacks. The reference implementation is
+// fofe/engine/spelling.py.
 #pragma once
 
 #include <cmath>

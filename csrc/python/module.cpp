@@ -10,7 +10,7 @@ namespace fofe::python {
 const Kernels& kernels_named(std::string_view name) {
   for (auto kernels = usable_kernels(); *kernels; ++kernels)
     if (name == (*kernels)->name) return **kernels;
-  throw std::invalid_argument("this processor lacks that instruction set");
+  throw std::invalid_argument("this processor lacks that instruction set. Leave FOFE_ENGINE unset");
 }
 
 namespace {

@@ -85,8 +85,8 @@ bool Mixture::is_own_state(const uint8_t* state) const {
 
 float Mixture::mixed(double first, double second) const {
   first += log10_weights_[0], second += log10_weights_[1];
-  const double gap = std::abs(first - second);
-  return float(std::max(first, second) + std::log1p(std::exp(-gap * kLn10)) / kLn10);
+  const double distance = std::abs(first - second);
+  return float(std::max(first, second) + std::log1p(std::exp(-distance * kLn10)) / kLn10);
 }
 
 void Mixture::score(const uint8_t* const* states, const WordId* ids, size_t count,

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from own_tokenizers import content, library
 
 import fofe
-from fofe.adapters import kenlm as stand_in
+from fofe.adapters import kenlm as replacement
 
 LINE = "the market fell sharply"
 
@@ -29,7 +29,11 @@ def real():
 
 @pytest.fixture(scope="module")
 def pairs(real, path, model, arpa):
-    return (stand_in.Model(path), model, fofe), (stand_in.Model(arpa), real.Model(str(arpa)), real)
+    return (replacement.Model(path), model, fofe), (
+        replacement.Model(arpa),
+        real.Model(str(arpa)),
+        real,
+    )
 
 
 def walk(model, package, words, bos):
@@ -46,7 +50,7 @@ def walk(model, package, words, bos):
 def test_one_model_class_and_one_state_serve_both_kinds_of_file(pairs, words, bos):
     line = " ".join(words)
     for ours, theirs, package in pairs:
-        assert walk(ours, stand_in, words, bos) == walk(theirs, package, words, bos)
+        assert walk(ours, replacement, words, bos) == walk(theirs, package, words, bos)
         assert ours.score(line, bos=bos) == theirs.score(line, bos=bos)
         assert list(ours.full_scores(line, bos)) == list(theirs.full_scores(line, bos))
         assert (ours.perplexity(line), line in ours) == (theirs.perplexity(line), line in theirs)
@@ -55,11 +59,11 @@ def test_one_model_class_and_one_state_serve_both_kinds_of_file(pairs, words, bo
 
 def test_our_calls_and_states_are_not_wrapped(pairs):
     model = pairs[0][0]
-    assert stand_in.State is fofe.State and model.BaseScore is model.opened.BaseScore
+    assert replacement.State is fofe.State and model.BaseScore is model.opened.BaseScore
 
 
 def test_a_state_may_be_written_by_either_model_but_read_only_by_its_writer(pairs):
-    state, (ours, theirs) = stand_in.State(), (pair[0] for pair in pairs)
+    state, (ours, theirs) = replacement.State(), (pair[0] for pair in pairs)
     for writer, other in (ours, theirs), (theirs, ours), (ours, theirs):
         writer.BeginSentenceWrite(state)
         assert writer.BaseScore(state, "the", state) == writer.score("the", eos=False)
@@ -67,16 +71,18 @@ def test_a_state_may_be_written_by_either_model_but_read_only_by_its_writer(pair
             other.BaseScore(state, "the", state)
         with pytest.raises(TypeError):
             writer.BaseScore(None, "the", state)
-        assert writer.BaseScore(stand_in.State(), "the", state) == writer.score("the", False, False)
+        assert writer.BaseScore(replacement.State(), "the", state) == writer.score(
+            "the", False, False
+        )
 
 
 def test_subclasses_pickles_and_files_that_are_no_models(pairs, tmp_path):
-    class Doubled(stand_in.LanguageModel):
+    class Doubled(replacement.LanguageModel):
         def score(self, sentence):
             return 2 * super().score(sentence)
 
     for model, _, _ in pairs:
-        doubled = Doubled(model.path, stand_in.Config(show_progress=False))
+        doubled = Doubled(model.path, replacement.Config(show_progress=False))
         assert doubled.score(LINE) == doubled.score(LINE) == 2 * model.score(LINE)
         assert pickle.loads(pickle.dumps(model)).score(LINE) == model.score(LINE)
         assert pickle.loads(pickle.dumps(model.score))(LINE) == model.score(LINE)
@@ -84,13 +90,15 @@ def test_subclasses_pickles_and_files_that_are_no_models(pairs, tmp_path):
     (tmp_path / "empty").touch()
     for name in "junk", "empty", "missing", ".":
         with pytest.raises(OSError, match="Cannot read model"):
-            stand_in.Model(tmp_path / name)
+            replacement.Model(tmp_path / name)
 
 
 def test_the_calls_of_cc_net_whose_text_is_in_pieces_already(with_own, tmp_path):
-    config = stand_in.Config()
+    config = replacement.Config()
     config.load_method = 2
-    model = stand_in.Model(str(shutil.copy(with_own("unigram"), tmp_path / "en.arpa.bin")), config)
+    model = replacement.Model(
+        str(shutil.copy(with_own("unigram"), tmp_path / "en.arpa.bin")), config
+    )
     pieces = " ".join(library("unigram")[2](line := f"{LINE} zyzzyva 語"))
     plain = fofe.Model(with_own("unigram"))
     assert model and model.score(pieces) == model.score(line) == plain.score(line)

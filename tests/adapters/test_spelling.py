@@ -141,7 +141,7 @@ def test_labels_of_another_script_are_refused(build, english):
 
 @pytest.mark.parametrize("word", ["trains", "zxqjkvw"])
 def test_an_unknown_word_costs_its_spelling_unless_a_penalty_is_given(english, word):
-    plain, spelling = english.score(word, eos=False), english.lexer.spelling_cost(word)
+    plain, spelling = english.score(word, eos=False), english.tokenizer.spelling_cost(word)
     for penalty, cost in (None, spelling), (3.0, 3.0):
         lm = adapter("flashlight").LanguageModel(english, ["THE", word.upper()], penalty)
         assert lm.score(lm.start(False), 1)[1] == pytest.approx(plain - cost)

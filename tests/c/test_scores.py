@@ -47,9 +47,9 @@ def test_words_have_pythons_ids(both):
     assert [call("index", handle, token) for token in model.vocabulary] == list(ids)
     assert call("index", handle, "unheard") == 0 and call("splits_text", handle) == 1
     for line in LINES:
-        assert tokenize(handle, line, 0) == model.lexer.ids(line).tolist()
-        assert tokenize(handle, model.lexer.spaced(line), READY) == tokenize(handle, line, 0)
-    assert tokenize(handle, "Cat", NO_BOS) == model.lexer.word_ids("Cat", False).tolist()
+        assert tokenize(handle, line, 0) == model.tokenizer.ids(line).tolist()
+        assert tokenize(handle, model.tokenizer.spaced(line), READY) == tokenize(handle, line, 0)
+    assert tokenize(handle, "Cat", NO_BOS) == model.tokenizer.word_ids("Cat", False).tolist()
 
 
 def test_scores_have_pythons_bits_under_every_flag(both):
@@ -58,7 +58,7 @@ def test_scores_have_pythons_bits_under_every_flag(both):
         expected = model.score(line, not no_bos, not no_eos, bool(spelling))
         flags = no_bos | no_eos | spelling
         assert score(handle, line, flags) == expected
-        assert score(handle, model.lexer.spaced(line), flags | READY) == expected
+        assert score(handle, model.tokenizer.spaced(line), flags | READY) == expected
 
 
 @pytest.mark.parametrize("bos", [True, False])
@@ -84,8 +84,10 @@ def test_a_model_with_the_users_tokenizer_takes_ready_tokens_and_says_so(tmp_pat
     path, line = saved(stored.compact(), tmp_path / "model.fofe"), "the market fell sharply"
     handle, model = call("open", path), fofe.Model(path)
     assert call("splits_text", handle) == 0
-    assert score(handle, model.lexer.spaced(line), READY) == model.score(line)
-    assert tokenize(handle, model.lexer.spaced(line), READY) == model.lexer.ids(line).tolist()
+    assert score(handle, model.tokenizer.spaced(line), READY) == model.score(line)
+    assert (
+        tokenize(handle, model.tokenizer.spaced(line), READY) == model.tokenizer.ids(line).tolist()
+    )
     for refused in score, tokenize:
         with pytest.raises(RefusedError, match=r"needs a library .* FOFE_READY"):
             refused(handle, line, 0)

@@ -79,7 +79,7 @@ def test_saved_weights_and_flags_keep_their_meaning(
         (tmp_path / "w").write_text(json.dumps(saved))
         flags = [*flags, "--weights", tmp_path / "w"]
     cost = run("rescore", path, "--format", "kaldi", *flags, stdin="u-1 THE ZXQ\n").ok.split()[1]
-    expected = flat + spelling * model.lexer.spelling_cost("zxq") - model.score("the zxq")
+    expected = flat + spelling * model.tokenizer.spelling_cost("zxq") - model.score("the zxq")
     assert float(cost) == pytest.approx(expected * math.log(10), abs=1e-3)
 
 

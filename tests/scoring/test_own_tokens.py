@@ -24,8 +24,8 @@ def test_every_copy_of_the_model_tokenises_and_scores_alike(name, with_own, tmp_
     assert scores == pytest.approx([sum(s for s, _, _ in model.full_scores(line)) for line in ODD])
     assert model.score(LINE) > model.score("fell the sharply market") + 3
     (compact,) = fofe.export(with_own(name), tmp_path / "compact.fofe")
-    twin = fofe.Model(compact, engine="numpy")
-    for each in model, pickle.loads(pickle.dumps(model)), fofe.Model(compact), twin:
+    reference = fofe.Model(compact, engine="numpy")
+    for each in model, pickle.loads(pickle.dumps(model)), fofe.Model(compact), reference:
         assert list(map(each.tokenize, ODD)) == list(map(pieces, ODD))
         assert list(map(each.score, ODD)) == pytest.approx(scores, rel=0.02)
         each.BeginSentenceWrite(state := fofe.State())

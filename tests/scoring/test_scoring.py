@@ -133,14 +133,22 @@ def test_sampling_follows_the_scores(model):
     assert greedy == "the market fell sharply"
 
 
+def test_the_parts_answer_to_their_older_names(model):
+    scores, _ = model.stepper.run(model.stepper.start, model.lexer.ids("the market", eos=True))
+    assert scores.sum() == pytest.approx(model.tally.records([["the market"]])[0, 0])
+    assert model.lexer.tokenizer.kind == "whitespace"
+
+
 def test_states_are_values(model, trained):
     state, after = fofe.State(), fofe.State()
     model.BeginSentenceWrite(state)
     model.BaseScore(state, "the", state)
-    for twin in copy.copy(state), copy.deepcopy(state), pickle.loads(pickle.dumps(state)):
-        assert twin == state and hash(twin) == hash(state)
-        assert model.BaseScore(twin, "market", twin) == model.BaseScore(state, "market", after)
-        assert twin == after != state
+    for duplicate in copy.copy(state), copy.deepcopy(state), pickle.loads(pickle.dumps(state)):
+        assert duplicate == state and hash(duplicate) == hash(state)
+        assert model.BaseScore(duplicate, "market", duplicate) == model.BaseScore(
+            state, "market", after
+        )
+        assert duplicate == after != state
     with pytest.raises(ValueError, match="another model"):
         fofe.Model(trained("deep")).BaseScore(state, "the", after)
 

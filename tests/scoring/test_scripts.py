@@ -22,7 +22,7 @@ def path_of(request, folder, monkeypatch):
 
     def get(name, **options):
         model = model_of(folder, name, **options, **{"seed": 1} if request.param == 1 else {})
-        assert model.lexer.tokenizer.rules == request.param
+        assert model.tokenizer.splitter.rules == request.param
         return model.path.decode()
 
     return get

@@ -46,11 +46,11 @@ def next_score(model, state, word="w9"):
 
 
 @pytest.mark.parametrize(
-    "twin", [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))]
+    "duplicate", [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))]
 )
-def test_a_copy_goes_on_after_its_original_is_overwritten(model, twin):
+def test_a_copy_goes_on_after_its_original_is_overwritten(model, duplicate):
     original = after(model, "w2 w3")
-    kept = twin(original)
+    kept = duplicate(original)
     model.BaseScore(original, "w4", original)
     assert kept == after(model, "w2 w3") != original
     assert next_score(model, kept) == last_score(model, "w2 w3 w9")

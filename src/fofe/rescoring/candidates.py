@@ -31,9 +31,9 @@ def references_for(lists: Lists, references: Mapping[str, str]) -> dict[str, str
 
 
 def _lengths(texts: Sequence[str]) -> list[int]:
-    """In words. Where the recogniser does not part its words, each character is one."""
+    """In words. Where the recogniser does not separate its words, each character is one."""
     runs = [unspaced_runs(text) for text in texts]
-    if any(gap.isspace() for each in runs for gap in each[2:-1:2]):
+    if any(between.isspace() for each in runs for between in each[2:-1:2]):
         return [len(text.split()) for text in texts]
     return [sum(map(len, each[1::2])) + len(" ".join(each[::2]).split()) for each in runs]
 

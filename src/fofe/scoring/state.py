@@ -31,7 +31,10 @@ class ARPALoadComplain(IntEnum):
 
 @dataclass
 class Config:
-    """A compact file is mapped, unless `load_method` is READ or PARALLEL_READ. The rest is idle."""
+    """A compact file is mapped, unless `load_method` is READ or PARALLEL_READ.
+
+    The other fields are accepted, and have no effect.
+    """
 
     load_method: int = LoadMethod.POPULATE_OR_READ
     show_progress: bool = True

@@ -86,13 +86,15 @@ def for_torchaudio(
     model, labels = as_model(model), Labels.read(tokens, blank, or_last=True)
     if silence in labels.names or silence != "|":
         labels = Labels.read(labels, gap=silence)
-    gap = labels.names.index(silence) if silence in labels.names else next(iter(labels.gaps), None)
+    delimiter = (
+        labels.names.index(silence) if silence in labels.names else next(iter(labels.gaps), None)
+    )
     check(
-        gap is None or labels.names[gap].strip(),
-        "a lexicon file cannot hold a gap that is a space. Call it | among the tokens.",
+        delimiter is None or labels.names[delimiter].strip(),
+        "a lexicon file cannot hold a space as the word delimiter. Rename that token to |.",
     )
     orthography = Orthography(model.tokenizer, labels, model.scorer)
-    spelled = spell_lexicon(model.tokenizer, labels, orthography, words, gap)
+    spelled = spell_lexicon(model.tokenizer, labels, orthography, words, delimiter)
     with replace_atomically(lexicon) as file:
         for word, spellings in spelled.items():
             for spelling in spellings:
@@ -120,10 +122,10 @@ class Decoder:
         check(not np.isnan(scores).any(), "the emissions hold NaN. Check the recogniser's input.")
         return self._transcript(scores)
 
-    def _best(self, scores: NDArray[np.float32], gaps: list[int]) -> Any:
-        # A word counts once a gap follows it, and the audio may end before that.
+    def _best(self, scores: NDArray[np.float32], delimiters: list[int]) -> Any:
+        # A word counts once a delimiter follows it, and the audio may end before that.
         last = np.full((1, scores.shape[1]), _NEVER, np.float32)
-        last[0, gaps] = 0
+        last[0, delimiters] = 0
         scores = np.ascontiguousarray(np.vstack([scores, last]))
         results = self._search.decode(scores.ctypes.data, *scores.shape)
         return max(results, key=lambda result: result.score, default=None)
@@ -134,21 +136,21 @@ class Decoder:
 
 
 class _Columns:
-    """Two more columns for the emissions, since flashlight knows one gap and no punctuation.
+    """Two more columns for the emissions: flashlight knows one word delimiter, and no punctuation.
 
-    `boundary` is any label that parts words. `rest` is what may pass between words: the same, or
-    more frames of a word's last label where no boundary closes the word.
+    `boundary` is any label that separates words. `rest` is what may pass between words: the same,
+    or more frames of a word's last label where no boundary closes the word.
     """
 
     def __init__(self, labels: Labels, orthography: Orthography) -> None:
         self.labels, self.boundary, self.rest = labels, len(labels), len(labels) + 1
         texts = list(enumerate(labels.texts))
         marks = [i for i, text in texts if text and all(map(orthography.is_mark, text))]
-        self._parting = np.array([*labels.gaps, *marks], int)
+        self._separating = np.array([*labels.gaps, *marks], int)
         self._silent = [i for i, text in texts if not text and i not in labels.gaps]
 
     def widened(self, scores: NDArray[np.float32], open_ended: bool) -> NDArray[np.float32]:
-        boundary = scores[:, self._parting].max(axis=1, initial=_NEVER)
+        boundary = scores[:, self._separating].max(axis=1, initial=_NEVER)
         rest = boundary.copy()
         if open_ended:
             best = scores.argmax(axis=1)
@@ -164,8 +166,8 @@ class _Columns:
         for column, frame in zip(path, wide, strict=False):
             if column < self.boundary:
                 labels.append(column)
-            elif len(self._parting) and frame[column] == frame[self.boundary]:
-                labels.append(int(self._parting[frame[self._parting].argmax()]))
+            elif len(self._separating) and frame[column] == frame[self.boundary]:
+                labels.append(int(self._separating[frame[self._separating].argmax()]))
         return self.labels.text(labels)
 
 
@@ -200,7 +202,7 @@ def build_decoder(
     """A CTC decoder over the vocabulary, or over `words`.
 
     `tokens` is a list, a mapping to indices, or a file of either. `blank` (a token or its index)
-    and `silence`, the word gap, are found by their names unless they are given.
+    and `silence`, the word delimiter, are found by their names unless they are given.
     """
     model, labels = as_model(model), Labels.read(tokens, blank, silence or None)
     if not silence and "|" in labels.texts and " " in labels.names:

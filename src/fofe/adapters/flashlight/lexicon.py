@@ -19,7 +19,7 @@ _FEWEST, _MOST = 4, 256
 def _words(
     tokenizer: ModelTokenizer, labels: Labels, orthography: Orthography, given: Iterable[str] | None
 ) -> list[str]:
-    check(not isinstance(given, str), "`words` is the words themselves. Give a list, not a path.")
+    check(not isinstance(given, str), "`words` takes the words, not a path. Give a list.")
     if given is not None:
         listed = list(dict.fromkeys(word for entry in given for word in entry.split()))
         spelled = orthography.respell(listed)
@@ -42,16 +42,14 @@ def spell_lexicon(
     labels: Labels,
     orthography: Orthography,
     words: Iterable[str] | None,
-    gap: int | None,
+    delimiter: int | None,
 ) -> dict[str, list[tuple[int, ...]]]:
-    """For `words`, or the model's own. `gap` closes a word of letters, or opens one of pieces."""
+    """For `words`, or the model's own. `delimiter` follows letters, and precedes word pieces."""
     labels.check_for("flashlight")
-    check(
-        any(labels.opens), "none of the tokens is known to part words. Name the gap as `silence`."
-    )
+    check(any(labels.opens), "no token is a word delimiter. Name it with `silence=`.")
     listed = _words(tokenizer, labels, orthography, words)
     pieces = labels.has_pieces
-    boundary = () if gap is None else (gap,)
+    boundary = () if delimiter is None else (delimiter,)
 
     def bounded(word: str, spelling: tuple[int, ...]) -> tuple[int, ...]:
         if pieces:

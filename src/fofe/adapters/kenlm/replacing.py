@@ -21,7 +21,7 @@ _OPTIONAL_IMPORTERS = "pyctcdecode.decoder", "pyctcdecode.language_model"
 
 
 @cache
-def _stand_in() -> ModuleType:
+def _replacement() -> ModuleType:
     module = ModuleType("kenlm", kenlm.__doc__)
     vars(module).update({name: getattr(kenlm, name) for name in kenlm.__all__})
     module.__spec__ = ModuleSpec("kenlm", None, origin=kenlm.__file__)  # for `find_spec`
@@ -29,12 +29,12 @@ def _stand_in() -> ModuleType:
     return module
 
 
-def _rebind(real: ModuleType, stand_in: ModuleType) -> None:
+def _rebind(real: ModuleType, replacement: ModuleType) -> None:
     """In the modules that have imported the real package, or names from it."""
-    swaps = {id(real): stand_in}
+    swaps = {id(real): replacement}
     for name in kenlm.__all__:
         if hasattr(real, name):
-            swaps[id(getattr(real, name))] = getattr(stand_in, name)
+            swaps[id(getattr(real, name))] = getattr(replacement, name)
     for name, module in list(sys.modules.items()):
         if module is real or name.partition(".")[0] in ("fofe", "kenlm"):
             continue
@@ -55,15 +55,15 @@ def replace_kenlm() -> None:
     Modules that have imported it already are switched over. Call this before any model is opened:
     one from before goes on scoring sentences, but does not take the new `kenlm.State`.
     """
-    stand_in = _stand_in()
-    if real := displace_kenlm(stand_in):
-        _rebind(real, stand_in)
+    replacement = _replacement()
+    if real := displace_kenlm(replacement):
+        _rebind(real, replacement)
         for kind in real.Model, real.LanguageModel:  # pickle looks for them under their names
             copyreg.pickle(kind, _reopening)
     announce_kenlm()
     for name in _OPTIONAL_IMPORTERS:
         if module := sys.modules.get(name):
-            vars(module).setdefault("kenlm", stand_in)
+            vars(module).setdefault("kenlm", replacement)
 
 
 def replacing_environment(environment: Mapping[str, str]) -> dict[str, str]:

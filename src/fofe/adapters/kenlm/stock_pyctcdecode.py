@@ -3,7 +3,7 @@
 It reads a list of words from an ARPA file; with none, it charges every unfinished word as unknown,
 and makes twice the errors. It merges beams by the model's order, which in ours is so high that the
 beam fills with near copies. And it scores the nothing after a last space as one more unknown word.
-All three are mended here, for fofe's files alone.
+All three are fixed here, for fofe's files alone.
 """
 
 import functools
@@ -18,18 +18,22 @@ from fofe.text.tokenizer import END
 class _Assistant:
     """Our adapter, at the weights that the stock model has just then."""
 
-    def __init__(self, stock: Any, stand_in: Any) -> None:
+    def __init__(self, stock: Any, kenlm_model: Any) -> None:
         from fofe.adapters.pyctcdecode import LanguageModel
 
-        self._stock, self._stand_in, self._ours = stock, stand_in, LanguageModel(stand_in.opened)
-        self.order = min(self._ours.order, stand_in.order)
+        self._stock, self._kenlm_model, self._ours = (
+            stock,
+            kenlm_model,
+            LanguageModel(kenlm_model.opened),
+        )
+        self.order = min(self._ours.order, kenlm_model.order)
 
     def score(self, prev_state: Any, word: str, is_last_word: bool = False) -> tuple[float, Any]:
         stock = self._stock
         if word or not is_last_word:
             return type(stock).score(stock, prev_state, word, is_last_word)
         state = getattr(prev_state, "state", prev_state)  # after 0.5.0, pyctcdecode wraps it
-        end = self._stand_in.BaseScore(state, END, type(state)()) if stock.score_boundary else 0
+        end = self._kenlm_model.BaseScore(state, END, type(state)()) if stock.score_boundary else 0
         return stock.alpha * math.log(10) * end, prev_state
 
     def score_partial_token(self, partial_token: str) -> float:

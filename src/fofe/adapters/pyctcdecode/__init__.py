@@ -71,7 +71,7 @@ class LanguageModel(_Base):
                 f"{name} must be a number, not {type(weight).__name__}. "
                 "Pass a list of words by name, as `unigrams=`.",
             )
-        check(not isinstance(unigrams, str), "`unigrams` is the words themselves. Give a list.")
+        check(not isinstance(unigrams, str), "`unigrams` takes the words, not a path. Give a list.")
         self._model, self._order = as_model(model), order
         self.alpha, self.beta = alpha, beta
         self.unk_score_offset, self.score_boundary = unk_score_offset, score_boundary
@@ -124,7 +124,7 @@ class LanguageModel(_Base):
     def score_partial_token(self, partial_token: str) -> float:
         """Charge what can become no word, or beams would glue words together to put off paying."""
         weight, tokenizer = self.alpha * math.log(10), self._model.tokenizer
-        if has_unspaced(partial_token):  # no gap may ever come, so its words are scored as they do
+        if has_unspaced(partial_token):  # no delimiter may come, so score its words as they arrive
             return self.score(self.get_start_state(), partial_token)[0]
         if not self._keys:
             log10_prob = self._scorer.step(NO_CONTEXT, partial_token).log10_prob
@@ -228,11 +228,11 @@ def _alphabet(labels: Labels) -> Any:
     """The labels as pyctcdecode writes them: "" is a blank, and ⁇ an unknown character."""
     labels.check_for("pyctcdecode")
     pieces = labels.has_pieces
-    gap, unknown = (SPACE, f"{SPACE}⁇{SPACE}") if pieces else (" ", "⁇")
+    delimiter, unknown = (SPACE, f"{SPACE}⁇{SPACE}") if pieces else (" ", "⁇")
     written = [
         unknown
         if name.lower() in (UNKNOWN, "[unk]", unknown) and index != labels.blank
-        else gap * labels.spaced[index] + labels.texts[index]
+        else delimiter * labels.spaced[index] + labels.texts[index]
         for index, name in enumerate(labels.names)
     ]
     return _pyctcdecode.Alphabet(written, pieces)
@@ -252,8 +252,9 @@ def build_decoder(
 ) -> Any:
     """A `BeamSearchDecoderCTC`, as `pyctcdecode.build_ctcdecoder` gives for a KenLM model.
 
-    `labels` is a list, a mapping to indices, or a file of either. `blank` and `gap`, each a label
-    or its index, are found by their names unless given. With no blank, it is one more last column.
+    `labels` is a list, a mapping to indices, or a file of either. `blank` and `gap`, the word
+    delimiter, are each a label or its index, and are found by their names unless given. If no label
+    is the blank, it is an extra last column.
     """
     read = Labels.read(labels, blank, gap, or_last=True)
     language_model = LanguageModel(

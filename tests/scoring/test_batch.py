@@ -1,4 +1,4 @@
-"""Records, declined lines and spellings, in the extension and in its twin."""
+"""Records, declined lines and spellings, in the extension and in its reference implementation."""
 
 import itertools
 import math
@@ -34,7 +34,7 @@ def engine(request):
 @pytest.mark.parametrize("threads", [1, 3])
 def test_a_records_row_adds_up_its_tokens(tmp_path, engine, context, threads):
     model = fofe.Model(saved(synthetic(context=context), tmp_path / "m"), engine=engine)
-    table = model.tally.records(RECORDS * 3, threads, spelling=True)
+    table = model.batch_scorer.records(RECORDS * 3, threads, spelling=True)
     assert table[:7, TOKENS].tolist() == [7, 1, 6, 8, 1, 6, 3]
     assert table[:7, OOV].tolist() == [1, 0, 0, 1, 0, 2, 1]
     assert table[:7, SENTENCES].tolist() == [2, 0, 2, 3, 0, 2, 1]
@@ -66,23 +66,25 @@ def test_declined_lines_and_bytes_keep_their_places_in_a_batch(tmp_path, engine)
 
 def test_a_spelling_costs_what_witten_bell_gives_by_hand(tmp_path, engine):
     """The only word is w2. The empty context has seen three bytes, and each other one byte."""
-    lexer = fofe.Model(saved(synthetic(3), tmp_path / "m"), engine=engine).lexer
+    tokenizer = fofe.Model(saved(synthetic(3), tmp_path / "m"), engine=engine).tokenizer
     seen, unseen = (1 + 3 / 256) / 6, 3 / 256 / 6
-    assert lexer.spelling_cost("w2") == pytest.approx(-3 * math.log10(1 - (1 - seen) / 8))
-    assert lexer.spelling_cost("x") == pytest.approx(-math.log10(unseen / 8 * seen))
+    assert tokenizer.spelling_cost("w2") == pytest.approx(-3 * math.log10(1 - (1 - seen) / 8))
+    assert tokenizer.spelling_cost("x") == pytest.approx(-math.log10(unseen / 8 * seen))
 
 
-def test_the_spelling_model_equals_its_twin(model):
-    twin, draws = SpellingModel(model.vocabulary), np.random.default_rng(0)
+def test_the_spelling_model_equals_its_reference(model):
+    reference, draws = SpellingModel(model.vocabulary), np.random.default_rng(0)
     letters = [*"abkomirutes\0é語👩"]
     words = ["".join(draws.choice(letters, n % 12)) for n in range(300)]
     for word, whole in itertools.product([*words, *model.vocabulary], [True, False]):
-        assert model.lexer.spelling_cost(word, whole) == pytest.approx(twin.cost(word, whole))
+        assert model.tokenizer.spelling_cost(word, whole) == pytest.approx(
+            reference.cost(word, whole)
+        )
 
 
 def test_the_shares_of_all_spellings_sum_to_at_most_1(model):
     def share(word, whole):
-        return 10 ** -model.lexer.spelling_cost(word, whole)
+        return 10 ** -model.tokenizer.spelling_cost(word, whole)
 
     letters = [chr(code) for code in range(128) if code != 10]  # a newline ends a word
     assert share("", False) == 1
