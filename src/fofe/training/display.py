@@ -11,7 +11,7 @@ from fofe.training.schedule import Progress
 
 
 def describe(plan: Plan, layout: Layout, ngram_rows: int) -> str:
-    """The settings that follow the text, as the options that would set them."""
+    """The settings that the text's size decides, as the options that would set them."""
     net, recipe = plan.architecture, plan.recipe
     options = {
         "embedding": net.embedding,

@@ -181,6 +181,8 @@ def fit(
     unread: list[Tensor] = []  # the latest steps' losses, on the device
     read_every = 1 if machine.device.type == "cpu" else _STEPS_BETWEEN_READS
     done = noted = validated_at = schedule.done(progress)
+    if adaptation and adaptation.should_stop(progress):  # it had stopped before it was resumed
+        return 0
 
     with (
         _caught_signals() as signals,

@@ -1,6 +1,6 @@
-"""The rule for tables of which a step meets few rows: Adagrad with one sum for each row.
+"""Sparse Adagrad, for embedding tables of which a batch uses few rows. Each row has one sum.
 
-A row that is not met is not touched, and the state is a fraction of the table's size.
+A row that the batch does not use is not touched, and the state is a fraction of the table's size.
 """
 
 import torch

@@ -35,7 +35,7 @@ def _moments(parameter: Tensor) -> dict[str, Tensor]:
 
 
 class Optimizers:
-    """Adagrad for tables that a step meets in part.
+    """Adagrad for embedding tables of which a batch uses only some rows.
 
     For the rest, SGD, or else Shampoo for hidden matrices and AdamW for vectors and biases.
     """
