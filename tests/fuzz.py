@@ -7,6 +7,7 @@ import contextlib
 import copy
 import pickle
 import random
+import string
 import sys
 import tempfile
 from pathlib import Path
@@ -202,6 +203,22 @@ def fuzz_decoder(draw):
     assert decoder.decode_batch([rows, rows[:0]], 2, hotwords=hotwords) == [stream.finish(), ""]
 
 
+def fuzz_mixture(draw):
+    """Any two models, of which the second may be one that C++ reaches through Python."""
+    second = fofe.Model(draw.choice(COMPACT), engine=draw.choice([None, None, "numpy"]))
+    mixture = fofe.Mixture(draw.choice(COMPACT), second, draw.choice([0, 0.3, 1]))
+    scorer, text = mixture.scorer.native(), "".join(draw.choices(PIECES, k=20))
+    state = bytearray(mixture.scorer.after(text))
+    state[draw.randrange(len(state))] = draw.randrange(256)
+    ids = scorer.word_ids(text, draw.random() < 0.5)
+    ids += draw.choices(range(len(mixture.tokenizer.vocabulary)), k=20)
+    with contextlib.suppress(ValueError, IndexError), np.errstate(all="ignore"):
+        scorer.walk(bytes(state[: draw.choice([0, 9, 30, None, None])]), ids, draw.random() < 0.5)
+    rows = 3 * np.random.default_rng(draw.randrange(1000)).standard_normal((60, 28))
+    decoder = fofe.CTCDecoder(["", " ", *string.ascii_lowercase], mixture, beam_width=70)
+    assert decoder.decode_batch([rows, rows], 2)[1] == decoder.decode(rows)
+
+
 def fuzz(seed, rounds, folder):
     """How many altered files opened, and how many were refused."""
     draw, opened = random.Random(seed), 0
@@ -212,6 +229,7 @@ def fuzz(seed, rounds, folder):
             fuzz_states(draw)
         if native() and turn % 10 == 0:
             fuzz_decoder(draw)
+            fuzz_mixture(draw)
     return opened, rounds - opened
 
 
