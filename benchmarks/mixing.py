@@ -1,4 +1,4 @@
-"""The speed of CTC decoding with a mixture, as a share of that with its first model alone.
+"""The speed of CTC decoding with a mixture, as a share of that with each of its models alone.
 
 SET is a folder as in ctc_sets.py, whose dev utterances are decoded on one thread. Each SECOND is a
 model, an ARPA file or a KenLM binary.
@@ -7,12 +7,13 @@ model, an ARPA file or a KenLM binary.
 import argparse
 import time
 from pathlib import Path
-from statistics import median
 
+import numpy as np
 from common import print_machine, print_table
 from ctc_sets import Set, Split
 
 import fofe
+from fofe.scoring.model import is_model_file
 
 
 def seconds(decoder: fofe.CTCDecoder, split: Split) -> float:
@@ -21,13 +22,14 @@ def seconds(decoder: fofe.CTCDecoder, split: Split) -> float:
     return time.process_time() - began
 
 
-def compare(data: Set, first: fofe.Model, mixture: fofe.Mixture, rounds: int) -> str:
-    """In turns, so that a change in the machine's load meets both."""
+def compare(data: Set, mixture: fofe.Mixture, parts: list[fofe.Model], rounds: int) -> list[str]:
+    """In turns, so that a change in the machine's load meets them all."""
     split = data.split("dev")
-    decoders = [fofe.CTCDecoder(data.labels, model) for model in (first, mixture)]
-    times = [[seconds(decoder, split) for decoder in decoders] for _ in range(rounds + 1)][1:]
-    ratios = [alone / mixed for alone, mixed in times]
-    return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+    decoders = [fofe.CTCDecoder(data.labels, model) for model in (mixture, *parts)]
+    times = np.array([[seconds(each, split) for each in decoders] for _ in range(rounds + 1)])[1:]
+    ratios = (times[:, 1:] / times[:, :1]).T
+    cells = [f"{np.median(each):.2f} ({each.min():.2f} to {each.max():.2f})" for each in ratios]
+    return [*cells, ""][:2]
 
 
 def main() -> None:
@@ -42,10 +44,10 @@ def main() -> None:
     rows = []
     for second in arguments.seconds:
         mixture = fofe.Mixture(first, second)
-        rows.append(
-            [second.name, *(compare(each, first, mixture, arguments.rounds) for each in sets)]
-        )
-    print_table(["Mixed with", *(each.name for each in sets)], rows)
+        parts = [first, fofe.Model(second)] if is_model_file(second) else [first]
+        for data in sets:
+            rows.append([second.name, data.name, *compare(data, mixture, parts, arguments.rounds)])
+    print_table(["Mixed with", "Set", "Against the first alone", "Against the second alone"], rows)
 
 
 if __name__ == "__main__":

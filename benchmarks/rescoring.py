@@ -11,6 +11,10 @@ from pathlib import Path
 
 from common import fofe_command, measure, print_table
 
+import fofe
+from fofe.recognition.recordings import recordings_by_id
+from fofe.rescoring.nbest import read_keyed
+
 SETS = "dev_clean", "dev_other", "test_clean"
 
 
@@ -25,6 +29,16 @@ def error_rates(model: Path, lists: Path, flags: list[object]) -> list[dict[str,
                 json.loads(measure(fofe_command("rescore", model, *inputs, *options)).out)
             )
     return reports
+
+
+def perplexities(model: Path, lists: Path, name: str) -> list[str]:
+    """Of the references: each alone, and after the earlier ones of its chapter."""
+    opened, references = fofe.Model(model), read_keyed(lists / f"{name}.ref.txt")
+    texts = (
+        [line for ids in documents for line in (*(references[id][1] for id in ids), "")]
+        for documents in ([[id] for id in references], recordings_by_id(references))
+    )
+    return [f"{opened.evaluate(iter(text)).perplexity:.1f}" for text in texts]
 
 
 def main() -> None:
@@ -55,6 +69,9 @@ def main() -> None:
         ["WER, %", *SETS],
         ([name, *(f"{r[f'wer_{key}']:.2f}" for r in reports)] for name, reports, key in rows),
     )
+    if arguments.context:
+        columns = [perplexities(arguments.model, arguments.lists, name) for name in SETS]
+        print_table(["Perplexity", *SETS], zip(["alone", "in context"], *columns, strict=True))
 
 
 if __name__ == "__main__":
