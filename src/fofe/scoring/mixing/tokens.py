@@ -20,6 +20,7 @@ from fofe.text.tokenizer import END, END_ID, START, UNKNOWN, UNKNOWN_ID, Tokeniz
 
 ABSENT = 0xFFFFFFFF  # in the place of an id: this token is nothing to that part
 
+_MOST_REMEMBERED = 1 << 16  # words
 _NEVER = 1e-30  # files write 1e-99 for an <unk> that they rule out, and KenLM supplies 1e-100
 _ARPA_ROUNDING = 1e-5  # by how much a file's unigram probabilities may miss a sum of 1
 _LEAST_UNLISTED = 1e-3  # well above that
@@ -160,6 +161,7 @@ class WordByWordTokenizer(ModelTokenizer):
         kind = "words" if finds_words else "whitespace"
         self.word_splitter: Tokenizer = replace(first.splitter, kind=kind, subwords=b"")
         self._first_ids = len(self._ENDS), len(self._ENDS) + len(first.vocabulary)
+        self._remembered: dict[tuple[str, bool], list[int]] = {}
 
     @cached_property
     def vocabulary(self) -> list[str]:
@@ -204,7 +206,12 @@ class WordByWordTokenizer(ModelTokenizer):
     def word_ids(self, word: str, at_sentence_start: bool) -> Ids:
         ids: list[int] = []
         for each in self.tokens(word):
-            ids += self._one_word(each, ids[-1] == END_ID if ids else at_sentence_start)
+            key = each, ids[-1] == END_ID if ids else at_sentence_start
+            if (found := self._remembered.get(key)) is None:
+                if len(self._remembered) > _MOST_REMEMBERED:
+                    self._remembered.clear()
+                found = self._remembered[key] = self._one_word(*key)
+            ids += found
         return np.array(ids, np.uint32)
 
     def _line_ids(self, line: str | bytes) -> Ids:
