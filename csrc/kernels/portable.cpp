@@ -33,11 +33,31 @@ inline Ints dot(Ints sum, Ints inputs, Ints weights) {
   return sum + add_pairs(short_dot(Ints{}, inputs, weights));
 }
 
-// The product is exact in a double, so this is a fused multiply-add but for rare double rounding.
-inline Floats fused(Floats a, Floats b, Floats c) {
-  for (size_t lane = 0; lane < kLanes; ++lane) c[lane] = float(double(a[lane]) * b[lane] + c[lane]);
+inline Floats fused_by_lane(Floats a, Floats b, Floats c) {
+  for (size_t lane = 0; lane < kLanes; ++lane) c[lane] = __builtin_fmaf(a[lane], b[lane], c[lane]);
   return c;
 }
+
+#ifdef __FP_FAST_FMAF
+inline Floats fused(Floats a, Floats b, Floats c) { return fused_by_lane(a, b, c); }
+#else
+__attribute__((noinline, cold)) Floats fused_slowly(Floats a, Floats b, Floats c) {
+  return fused_by_lane(a, b, c);
+}
+
+// The product is exact in a double. Rounding the sum twice can only go wrong if the first rounding
+// leaves it halfway between two floats, which quantising meets now and then.
+inline Floats fused(Floats a, Floats b, Floats c) {
+  typedef double Doubles __attribute__((vector_size(32)));
+  typedef uint64_t Wide __attribute__((vector_size(32)));
+  typedef uint64_t Pair __attribute__((vector_size(16)));
+  const Doubles sum = __builtin_convertvector(a, Doubles) * __builtin_convertvector(b, Doubles) +
+                      __builtin_convertvector(c, Doubles);
+  const Pair halfway = Pair((__builtin_convertvector(Wide(sum), Ints) & 0x1fffffff) == 0x10000000);
+  if (halfway[0] | halfway[1]) return fused_slowly(a, b, c);
+  return __builtin_convertvector(sum, Floats);
+}
+#endif
 
 inline Floats smaller(Floats a, Floats b) { return a < b ? a : b; }
 inline Floats larger(Floats a, Floats b) { return a > b ? a : b; }
