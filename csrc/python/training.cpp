@@ -118,7 +118,9 @@ void training_step(std::string_view kernels, nb::dict named, size_t embedding,
   step.words = level_of(arrays, "words", step, head_words, class_size);
   if (group_size) step.classes = level_of(arrays, "classes", step, 0, group_size);
   if (arrays.has("ngrams")) {
-    step.ngrams = arrays.table("ngrams", 2 * hidden[0], learning);
+    const bool by_input = arrays.has("d first");
+    step.ngrams = arrays.table("ngrams", 2 * hidden[0], learning && !by_input);
+    if (by_input) step.d_first = arrays.get<float>("d first", inputs * 2 * hidden[0]);
     step.orders = arrays.size<int64_t>("ngram rows") / inputs;
     step.ngram_rows = arrays.indices("ngram rows", step.orders * inputs, -1, step.ngrams.rows);
   }
@@ -134,22 +136,25 @@ void training_step(std::string_view kernels, nb::dict named, size_t embedding,
   take_step(routines, step, threads, d_dense);
 }
 
-// No row may be named twice.
-void update_rows(std::string_view kernels, nb::dict named, float rate, float damping,
+// No row may be named twice. But if `by_input`, the rows are each input's n-grams, and the gradient
+// is each input's; see training::update_ngrams.
+void update_rows(std::string_view kernels, nb::dict named, bool by_input, float rate, float damping,
                  size_t threads) {
   const Named arrays(std::move(named));
-  const size_t all = arrays.size<float>("squares"), count = arrays.size<int64_t>("rows");
+  const size_t orders = by_input ? training::kNgramOrders : 1;
+  const size_t all = arrays.size<float>("squares"), count = arrays.size<int64_t>("rows") / orders;
   const size_t width = arrays.size<float>("table") / std::max<size_t>(all, 1);
   require_panels(width);
   const RowUpdate update = {arrays.get<float>("table", all * width),
                             arrays.get<float>("squares", all),
-                            arrays.indices("rows", count, 0, all),
+                            arrays.indices("rows", orders * count, by_input ? -1 : 0, all),
                             arrays.get<const float>("gradient", count * width),
                             width,
                             rate,
                             damping};
   const Routines& routines = training::routines_for(kernels_named(kernels));
   nb::gil_scoped_release release;
+  if (by_input) return training::update_ngrams(routines, update, count, threads);
   for_each_index(threads, threads, 1, [&](size_t part) {
     routines.update_rows(update, count * part / threads, count * (part + 1) / threads);
   });

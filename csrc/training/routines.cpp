@@ -86,13 +86,46 @@ void sum_rows(const Step& step, size_t part, size_t parts) {
   const Share own_words(words.vectors, words.first, words.size, part, parts);
   sum_level(step, words, own_words);
   scatter(step, step.inputs, step.d_embedded, step.embedding, own_words, words.vectors.gradient);
-  if (!step.orders) return;
+  if (!step.ngrams.gradient) return;
   const size_t n = step.layers[0].linear.outputs;
   const Share own(step.ngrams, 0, 1, part, parts);
   clear(step.ngrams.gradient + own.begin * n, (own.end - own.begin) * n);
   for (size_t order = 0; order < step.orders; ++order)
     scatter(step, step.ngram_rows + order * step.input_count, step.d_first, n, own,
             step.ngrams.gradient);
+}
+
+FOFE_INLINE void update_row(const RowUpdate& u, size_t row, const float* gradient) {
+  const size_t n = u.width;
+  u.squares[row] += dot(gradient, gradient, n) / float(n);
+  add(u.table + row * n, gradient, n, -u.rate / (__builtin_sqrtf(u.squares[row]) + u.damping));
+}
+
+// A gradient is added to its longest n-gram's sum, and that, once whole, to the next shorter one's.
+void update_ngrams(const RowUpdate& given, const NgramUse* uses, size_t count, float* sums) {
+  const RowUpdate u = given;
+  const size_t n = u.width;
+  for (const NgramUse* use = uses; use < uses + count; ++use) {
+    if (const NgramUse* later = use + kAhead; later < uses + count) {
+      fetch(u.gradient + later->input * n, n);
+      for (size_t order = 0; order < kNgramOrders; ++order) {
+        if (later->rows[order] < 0 || later->rows[order] == later[-1].rows[order]) continue;
+        fetch(u.table + later->rows[order] * n, n);
+        fetch(u.squares + later->rows[order], 1);
+      }
+    }
+    size_t order = kNgramOrders - 1;
+    while (use->rows[order] < 0) --order;
+    add(sums + order * n, u.gradient + use->input * n, n);
+    const bool is_last = use + 1 == uses + count;
+    for (; is_last || use[1].rows[order] != use->rows[order]; --order) {
+      float* sum = sums + order * n;
+      if (use->rows[order] >= 0) update_row(u, use->rows[order], sum);
+      if (order) add(sum - n, sum, n);
+      clear(sum, n);
+      if (!order) break;
+    }
+  }
 }
 
 void update_rows(const RowUpdate& given, size_t begin, size_t end) {
@@ -103,17 +136,13 @@ void update_rows(const RowUpdate& given, size_t begin, size_t end) {
       fetch(u.table + u.rows[index + kAhead] * n, n);
       fetch(u.squares + u.rows[index + kAhead], 1);
     }
-    const float* gradient = u.gradient + index * n;
-    float *row = u.table + u.rows[index] * n, &squares = u.squares[u.rows[index]];
-    squares += dot(gradient, gradient, n) / float(n);
-    const float size = u.rate / (__builtin_sqrtf(squares) + u.damping);
-    add(row, gradient, n, -size);
+    update_row(u, u.rows[index], u.gradient + index * n);
   }
 }
 
 }  // namespace
 
 extern const Routines FOFE_ROUTINES;
-const Routines FOFE_ROUTINES = {pass, sum_rows, update_rows};
+const Routines FOFE_ROUTINES = {pass, sum_rows, update_rows, update_ngrams};
 
 }  // namespace fofe::training

@@ -54,6 +54,28 @@ size_t scratch_width(const Step& step) {
 
 }  // namespace
 
+void update_ngrams(const Routines& routines, const RowUpdate& update, size_t inputs,
+                   size_t threads) {
+  for_each_index(threads, threads, 1, [&](size_t part) {
+    std::vector<NgramUse> uses;
+    for (uint32_t input = 0; input < inputs; ++input) {
+      NgramUse use = {{}, input};
+      for (size_t order = 0; order < kNgramOrders; ++order)
+        use.rows[order] = int32_t(update.rows[order * inputs + input]);
+      // A row's uses all have one unigram, so one thread has them all.
+      if (use.rows[0] >= 0 && size_t(use.rows[0]) % threads == part) uses.push_back(use);
+    }
+    const auto pair = [](uint32_t high, uint32_t low) { return uint64_t(high) << 32 | low; };
+    std::sort(uses.begin(), uses.end(), [=](const NgramUse& a, const NgramUse& b) {
+      const uint64_t left = pair(a.rows[0], a.rows[1]), right = pair(b.rows[0], b.rows[1]);
+      return (left < right) |
+             ((left == right) & (pair(a.rows[2], a.input) < pair(b.rows[2], b.input)));
+    });
+    Buffer<float> sums(kNgramOrders * update.width);
+    routines.update_ngrams(update, uses.data(), uses.size(), sums.data());
+  });
+}
+
 void take_step(const Routines& routines, Step step, size_t threads, float* d_dense) {
   const size_t dense = step.gate.end(), inputs = step.input_count;
   const std::vector<size_t> edges =
@@ -64,7 +86,7 @@ void take_step(const Routines& routines, Step step, size_t threads, float* d_den
     longest = std::max(longest, edges[block] - edges[block - 1]);
 
   Buffer<float>& kept = per_thread<Memory>().floats;  // a run's steps all need about as much
-  float *transposed, *scratch, *d_shares;
+  float *transposed, *scratch, *d_shares, *d_first;
   const size_t scratch_size = round_up(longest, kRowUnit) * scratch_width(step);
   const size_t learning = step.weight != 0, share = round_up(dense, kPanel);
   const std::pair<float**, size_t> parts[] = {
@@ -73,7 +95,7 @@ void take_step(const Routines& routines, Step step, size_t threads, float* d_den
       {&d_shares, learning * threads * share},
       {&step.outputs, learning * inputs * step.embedding},
       {&step.d_embedded, learning * inputs * step.embedding},
-      {&step.d_first, learning * (step.orders > 0) * inputs * step.layers[0].linear.outputs},
+      {&d_first, (step.ngrams.gradient != nullptr) * inputs * step.layers[0].linear.outputs},
       {&step.classes.errors, inputs * step.classes.size},
       {&step.words.errors, inputs * step.words.size}};
   size_t size = 0;
@@ -81,6 +103,7 @@ void take_step(const Routines& routines, Step step, size_t threads, float* d_den
   grow(kept, size);
   float* next = kept.data();
   for (const auto& [start, floats] : parts) *start = next, next += floats;
+  if (step.ngrams.gradient) step.d_first = d_first;
 
   for (size_t index = 0; index < step.layer_count; ++index)
     transpose(step.layers[index].linear, step.dense, transposed);

@@ -68,6 +68,7 @@ struct Step {
 
   float* log_probs;                       // natural log
   float *outputs, *d_embedded, *d_first;  // for each input: vector, and gradients
+  // Without a gradient for `ngrams`, `d_first` is the caller's, to be given to `update_ngrams`.
 };
 
 // A step of size `rate` along each row's gradient, over the root of its summed mean squares.
@@ -79,6 +80,14 @@ struct RowUpdate {
   float rate, damping;
 };
 
+constexpr size_t kNgramOrders = 3;
+
+// An input, with the rows of its unigram, bigram and trigram; -1 for none.
+struct NgramUse {
+  int32_t rows[kNgramOrders];
+  uint32_t input;
+};
+
 // Compiled once for each instruction set.
 struct Routines {
   // Inputs [begin, end), which start with a fresh one. It adds to `d_dense`.
@@ -86,9 +95,15 @@ struct Routines {
   // The tables' gradients, for the rows of one of `parts` threads.
   void (*sum_rows)(const Step& step, size_t part, size_t parts);
   void (*update_rows)(const RowUpdate& update, size_t begin, size_t end);
+  // The uses of each row come together, and `sums` has room for a gradient of each order.
+  void (*update_ngrams)(const RowUpdate& update, const NgramUse* uses, size_t count, float* sums);
 };
 
 const Routines& routines_for(const Kernels& kernels);
+
+// As `update_rows`, but `rows` is (orders, inputs), and each input's gradient goes to all its rows.
+void update_ngrams(const Routines& routines, const RowUpdate& update, size_t inputs,
+                   size_t threads);
 
 // `step` lacks its transposed matrices and its arrays for each token, which are made here.
 void take_step(const Routines& routines, Step step, size_t threads, float* d_dense);

@@ -161,7 +161,13 @@ def training_step(
     /,
 ) -> None: ...
 def update_rows(
-    instruction_set: str, arrays: dict[str, Any], rate: float, damping: float, threads: int, /
+    instruction_set: str,
+    arrays: dict[str, Any],
+    by_input: bool,
+    rate: float,
+    damping: float,
+    threads: int,
+    /,
 ) -> None: ...
 
 # For benchmarks

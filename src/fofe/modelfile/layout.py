@@ -51,8 +51,8 @@ class Layout:
         return np.maximum((words - self.head_words) // self.class_size, -1)
 
     def head_entry(self, words: Ids) -> Ids:
-        below = self.head_words + self.class_of(words) // max(self.group_size, 1)
-        return np.where(words < self.head_words, words, below)
+        in_head = np.minimum(words, self.head_words)
+        return in_head + (words - in_head) // (self.class_size * max(self.group_size, 1))
 
     @classmethod
     def plan(cls, words: int, head_words: int, class_size: int, group_size: int = 0) -> "Layout":

@@ -51,15 +51,30 @@ class NgramIndex:
 
     def __init__(self, keys: Keys) -> None:
         self.keys = keys
-        self._rows = np.argsort(keys)
-        self._sorted = keys[self._rows]
+        # A hash table of rows with linear probing, at most a quarter full. Row -1 has no key.
+        self._bits = len(keys).bit_length() + 2
+        self._slots, self._keys = np.full(1 << self._bits, -1, np.int32), np.append(keys, -1)
+        rows, places = np.arange(len(keys)), self._homes(keys)
+        while len(rows):
+            free = np.flatnonzero(self._slots[places] < 0)[::-1]  # the commonest is written last
+            self._slots[places[free]] = rows[free]
+            waiting = self._keys[self._slots[places]] != keys[rows]
+            rows, places = rows[waiting], places[waiting] + 1 & len(self._slots) - 1
+
+    def _homes(self, keys: Keys) -> NDArray[np.int64]:
+        mixed = (keys ^ keys >> 29).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        return (mixed >> np.uint64(64 - self._bits)).view(np.int64)
 
     def find(self, keys: Keys) -> NDArray[np.int64]:
         """The row of each, or -1."""
-        order = np.argsort(keys)  # a search runs several times as fast for keys in order
-        places = np.empty(len(keys), np.int64)
-        places[order] = np.searchsorted(self._sorted[:-1], keys[order])
-        return np.where(self._sorted[places] == keys, self._rows[places], -1)
+        places = self._homes(keys)
+        rows = self._slots[places].astype(np.int64)
+        waiting = np.flatnonzero((self._keys[rows] != keys) & (rows >= 0))
+        while len(waiting):
+            places[waiting] += 1
+            rows[waiting] = found = self._slots[places[waiting] & len(self._slots) - 1]
+            waiting = waiting[(self._keys[found] != keys[waiting]) & (found >= 0)]
+        return rows
 
     def chains(self, longest: Keys) -> NDArray[np.int64]:
         """(orders, keys): the row of each key's unigram, bigram and so on, or -1."""

@@ -89,9 +89,16 @@ class LanguageNetwork(nn.Module):
         return upload(array, self.output.words.device)
 
     def excerpt(
-        self, batch: Batch, whole: Batch | None = None, sparse_words: bool = False
+        self,
+        batch: Batch,
+        whole: Batch | None = None,
+        sparse_words: bool = False,
+        ngrams: bool = True,
     ) -> Excerpt:
-        """For a step, `whole` is the batch of all ranks. Without it, nothing is copied."""
+        """For a step, `whole` is the batch of all ranks. Without it, nothing is copied.
+
+        `sparse_words` and `ngrams` say which of the two tables are.
+        """
         output = self.output
         if whole and sparse_words:
             return excerpt_words(output.words, output.word_bias, output.layout, batch, whole)
@@ -163,12 +170,16 @@ class Network(LanguageNetwork):
         return fold(self.fofe, inputs, lengths, self.architecture.embedding)
 
     def excerpt(
-        self, batch: Batch, whole: Batch | None = None, sparse_words: bool = False
+        self,
+        batch: Batch,
+        whole: Batch | None = None,
+        sparse_words: bool = False,
+        ngrams: bool = True,
     ) -> Excerpt:
         excerpt = super().excerpt(batch, whole, sparse_words)
         if self.ngrams is None or self.ngram_index is None:
             return excerpt
-        if whole:
+        if whole and ngrams:
             rows, chains = excerpt_ngrams(self.ngrams, self.ngram_index, batch, whole)
         else:
             rows, chains = Rows(self.ngrams), chains_of(self.ngram_index, batch)

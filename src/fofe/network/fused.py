@@ -65,11 +65,16 @@ def _masks(network: Network, inputs: int) -> dict[str, Tensor]:
 
 
 def fused_log_probs(
-    network: LanguageNetwork, batch: Batch, excerpt: Excerpt, weight: float = 0
+    network: LanguageNetwork,
+    batch: Batch,
+    excerpt: Excerpt,
+    weight: float = 0,
+    d_first: Tensor | None = None,
 ) -> Tensor:
     """As `network(batch, excerpt)`. With a `weight`, also as `(-weight * that).sum().backward()`.
 
-    Gradients must be clear before.
+    Gradients must be clear before. If `d_first` is given, it receives each input's gradient at the
+    first layer's sums, and the n-gram embeddings get none.
     """
     assert isinstance(network, Network)
     net, output, layout = network.architecture, network.output, network.output.layout
@@ -98,6 +103,9 @@ def fused_log_probs(
         "dense": torch.cat([part.detach().flatten() for part in parts]),
         "log probs": torch.empty(len(batch.targets)),
     }
+    if d_first is not None:
+        tensors["d first"] = d_first
+        del tables["ngrams"]
     if weight:
         tensors |= {f"d {name}": torch.empty_like(tensors[name]) for name in (*tables, "dense")}
     kernels = training_kernels()

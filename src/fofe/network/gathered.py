@@ -26,6 +26,13 @@ class Rows(NamedTuple):
         return cls(table.detach().index_select(0, on_device).requires_grad_(), on_device)
 
 
+class NgramGradient(NamedTuple):
+    """The gradient of the n-gram embeddings, not yet summed by row: the optimiser does that."""
+
+    chains: Ids  # (orders, inputs)
+    by_input: Tensor  # each of an input's n-grams has this gradient
+
+
 class Excerpt(NamedTuple):
     """The arrays of ids count the rows that are here."""
 
@@ -52,11 +59,13 @@ def excerpt_words(
     """The classes that `whole` meets. `batch` is all of it, or one rank's share."""
     head, size = layout.head_words, layout.class_size
     met = np.zeros(layout.classes + 1, bool)  # the last stands for the head
-    met[layout.class_of(whole.inputs)] = met[layout.class_of(whole.targets)] = True
+    own = layout.class_of(batch.inputs), layout.class_of(batch.targets)
+    for classes in own if whole is batch else map(layout.class_of, (whole.inputs, whole.targets)):
+        met[classes] = True
     members = np.flatnonzero(met[:-1])[:, None] * size + np.arange(head, head + size)
     numbers = np.concatenate([np.arange(head), members.ravel()])
     skipped = np.append(np.cumsum(~met[:-1]) * size, 0)
-    inputs, targets = (ids - skipped[layout.class_of(ids)] for ids in (batch.inputs, batch.targets))
+    inputs, targets = batch.inputs - skipped[own[0]], batch.targets - skipped[own[1]]
     return Excerpt(Rows.of(words, numbers), Rows.of(bias, numbers), inputs, targets)
 
 

@@ -8,14 +8,14 @@ from torch import Tensor
 from fofe.corpus.batches import Batch, Batches
 from fofe.network.feedforward import LanguageNetwork
 from fofe.network.fused import can_fuse, fused_log_probs
-from fofe.network.gathered import Rows
+from fofe.network.gathered import NgramGradient, Rows
 from fofe.training.machine import Machine
 
 
 class Gradients(NamedTuple):
     loss: Tensor  # this rank's part of the mean
     targets: int  # of all ranks
-    rows: dict[str, Rows]  # these hold the gradient, in place of the parameter of that name
+    rows: dict[str, Rows | NgramGradient]  # in place of the gradient of the parameter of that name
 
 
 @torch.no_grad()
@@ -32,9 +32,14 @@ def backpropagate(
     batch, targets = text.batch(step, machine.rank, machine.ranks)
     # Every rank takes the rows that any of them uses, so that their gradients can be added.
     whole = batch if machine.ranks == 1 else text.batch(step)[0]
-    excerpt = network.excerpt(batch, whole, sparse_words)
-    if can_fuse(network, machine.dtype):
-        loss = fused_log_probs(network, batch, excerpt, 1 / targets).sum() / -targets
+    fused = can_fuse(network, machine.dtype)
+    # One rank need not copy the n-gram embeddings, nor sum their gradients in a table.
+    in_place, d_first = fused and machine.ranks == 1, None
+    excerpt = network.excerpt(batch, whole, sparse_words, ngrams=not in_place)
+    if in_place and excerpt.ngrams:
+        d_first = torch.empty(len(batch.inputs), excerpt.ngrams.values.shape[1])
+    if fused:
+        loss = fused_log_probs(network, batch, excerpt, 1 / targets, d_first).sum() / -targets
     else:
         with machine.autocast():
             loss = network(batch, excerpt).sum() * (-1 / targets)
@@ -42,4 +47,8 @@ def backpropagate(
     rows = excerpt.copied()
     learners = *network.parameters(), *(each.values for each in rows.values())
     machine.add_up([tensor.grad for tensor in learners if tensor.grad is not None])
-    return Gradients(loss.detach(), targets, rows)
+    if d_first is None or excerpt.chains is None:
+        return Gradients(loss.detach(), targets, {**rows})
+    return Gradients(
+        loss.detach(), targets, {**rows, "ngrams": NgramGradient(excerpt.chains, d_first)}
+    )

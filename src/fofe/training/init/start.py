@@ -50,7 +50,7 @@ def survey(plan: Plan, store: Store, layout: Layout) -> tuple[Start, Tensor | No
             order = order_words(vectors, store.counts, layout, kept)
     keys = plan.init.ngram_keys if plan.init else NO_KEYS
     if net.ngram_rows > len(keys):
-        found = choose_ngrams(store, np.argsort(order), net.ngram_rows)
+        found = choose_ngrams(store, np.argsort(order), net.ngram_rows, torch.get_num_threads())
         keys = np.append(keys, found[~np.isin(found, keys)])
     start = Start(order, keys[: net.ngram_rows])
     return start, vectors[order] if from_counts and vectors is not None else None

@@ -8,19 +8,26 @@ from torch import Tensor
 
 from fofe.engine.extension import native, training_kernels
 from fofe.modelfile.layout import PANEL
-from fofe.network.gathered import Rows
+from fofe.network.gathered import NgramGradient, Rows
 
 
-def update_rows(table: Tensor, squares: Tensor, rows: Rows, rate: float, damping: float) -> None:
+def update_rows(
+    table: Tensor, squares: Tensor, rows: Rows | NgramGradient, rate: float, damping: float
+) -> None:
     """`squares` has each row's sum of mean squared gradients, to whose root `damping` is added."""
-    numbers, gradient = rows.numbers, rows.values.grad
+    by_input = isinstance(rows, NgramGradient)  # only the extension's step gives one
+    numbers, gradient = (
+        (torch.from_numpy(rows.chains), rows.by_input)
+        if isinstance(rows, NgramGradient)
+        else (rows.numbers, rows.values.grad)
+    )
     assert numbers is not None and gradient is not None
     if table.is_cpu and table[0].numel() % PANEL == 0 and (kernels := training_kernels()):
         named = {"table": table, "squares": squares, "rows": numbers, "gradient": gradient}
         arrays = {name: tensor.detach().contiguous().numpy() for name, tensor in named.items()}
-        native().update_rows(kernels, arrays, rate, damping, torch.get_num_threads())
+        native().update_rows(kernels, arrays, by_input, rate, damping, torch.get_num_threads())
         return
-    # The extension's twin.
+    assert isinstance(rows, Rows)  # the rest is the extension's reference implementation
     means = gradient.square() if gradient.dim() == 1 else gradient.square().mean(1)
     sums = means.add_(squares.index_select(0, numbers))
     squares.index_copy_(0, numbers, sums)

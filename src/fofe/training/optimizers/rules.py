@@ -12,7 +12,7 @@ from torch.optim.adamw import adamw
 from torch.optim.sgd import sgd
 
 from fofe.network.feedforward import LanguageNetwork
-from fofe.network.gathered import Rows
+from fofe.network.gathered import NgramGradient, Rows
 from fofe.training.config.recipe import Recipe
 from fofe.training.optimizers import shampoo
 from fofe.training.optimizers.adagrad import update_rows
@@ -96,7 +96,11 @@ class Optimizers:
 
     @torch.no_grad()
     def step(
-        self, step: int, share_of_rate: float, share_of_decay: float, rows: Mapping[str, Rows] = {}
+        self,
+        step: int,
+        share_of_rate: float,
+        share_of_decay: float,
+        rows: Mapping[str, Rows | NgramGradient] = {},
     ) -> None:
         """Apply the gradients and clear them; `step` counts from 0. See `Gradients` for `rows`."""
         recipe = self._recipe
