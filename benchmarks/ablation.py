@@ -16,8 +16,8 @@ import numpy as np
 from common import print_table, scratch_run
 
 from fofe.modelfile.ngrams import MASKS
-from fofe.training.config.plan import Plan
-from fofe.training.config.presets import LARGE_TEXT, PRESETS
+from fofe.training.config.options import Options
+from fofe.training.config.presets import LARGE_TEXT
 
 
 class Row(NamedTuple):
@@ -60,12 +60,12 @@ ROWS = {
 
 
 def validation_perplexity(row: Row, data: Path, epochs: int, threads: int | None) -> float | None:
-    plan = Plan(*PRESETS["tiny"][:2], row.settings | {"epochs": epochs}, preset="tiny")
+    options = Options("tiny", row.settings | {"epochs": epochs})
     with ExitStack() as stack:
         for target, value in row.patches.items():
             stack.enter_context(mock.patch(f"fofe.{target}", value))
         texts = data / "train.txt", data / "valid.txt"
-        run = stack.enter_context(scratch_run(plan, *texts, threads))
+        run = stack.enter_context(scratch_run(options, *texts, threads))
         if row.only == ("small" if len(run.store) >= LARGE_TEXT else "large"):
             return None
         run.set_up(resume=False)

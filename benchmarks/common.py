@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from fofe.training.config.plan import Plan
+    from fofe.training.config.options import Options
     from fofe.training.run import Run
 
 
@@ -76,7 +76,7 @@ def measure(
 
 @contextmanager
 def scratch_run(
-    plan: "Plan", text: Path, valid: Path | None, threads: int | None
+    options: "Options", text: Path, valid: Path | None, threads: int | None
 ) -> Iterator["Run"]:
     """A run on the CPU, not yet set up, whose files go when it ends."""
     from fofe.training.machine import machine
@@ -85,7 +85,7 @@ def scratch_run(
     with (
         tempfile.TemporaryDirectory() as folder,
         machine("cpu", threads) as here,
-        open_run(plan, text, valid, Path(folder, "m"), here) as run,
+        open_run(options, text, valid, Path(folder, "m"), here) as run,
     ):
         yield run
 

@@ -20,8 +20,8 @@ from torch import Tensor
 
 from fofe.corpus.batches import Batches
 from fofe.network.feedforward import LanguageNetwork
+from fofe.training.config.options import Options
 from fofe.training.config.plan import Plan
-from fofe.training.config.presets import PRESETS
 from fofe.training.gradients import Gradients, backpropagate
 from fofe.training.init.classes import order_words
 
@@ -36,8 +36,8 @@ class Trained(NamedTuple):
 
 
 def train(preset: str, data: Path, **settings: Any) -> Trained:
-    plan, began = Plan(*PRESETS[preset][:2], settings, preset=preset), time.process_time()
-    with scratch_run(plan, data / "train.txt", data / "valid.txt", 1) as run:
+    options, began = Options(preset, settings), time.process_time()
+    with scratch_run(options, data / "train.txt", data / "valid.txt", 1) as run:
         run.set_up(resume=False)
         run.train(time.monotonic(), quiet=True)
         seconds = time.process_time() - began

@@ -17,8 +17,7 @@ from common import fofe_command, measure, print_machine, print_table, scratch_ru
 from torch import nn
 
 import fofe
-from fofe.training.config.plan import Plan
-from fofe.training.config.presets import PRESETS
+from fofe.training.config.options import Options
 
 THREADS, BATCH, ALPHA = 2, 200, 0.7
 
@@ -50,7 +49,7 @@ def plain_loop(train: Path, steps: int = 60) -> float:
 
 
 def preset_loop(train: Path, preset: str) -> float:
-    with scratch_run(Plan(*PRESETS[preset][:2], preset=preset), train, None, THREADS) as run:
+    with scratch_run(Options(preset), train, None, THREADS) as run:
         run.set_up(resume=False)
         return run.tokens_per_second()
 

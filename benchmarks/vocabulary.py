@@ -9,18 +9,26 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 from common import measure, print_machine, print_table, scratch_run
 
 
-def rate(text: Path, preset: str, words: int) -> float:
-    from fofe.training.config.plan import Plan
-    from fofe.training.config.presets import PRESETS
+def options_of(preset: str, words: int) -> Any:
+    """As the release at hand states them."""
+    try:
+        from fofe.training.config.options import Options
+    except ImportError:
+        from fofe.training.plan import Plan
+        from fofe.training.presets import PRESETS
 
-    follows_text = "preset" in {field.name for field in fields(Plan)}  # the first release's do not
-    named = {"preset": preset} if follows_text else {}
-    plan = Plan(*PRESETS[preset][:2], vocab_size=words, **named)
-    with scratch_run(plan, text, None, 1) as run:
+        named = {"preset": preset} if "preset" in {field.name for field in fields(Plan)} else {}
+        return Plan(*PRESETS[preset][:2], vocab_size=words, **named)
+    return Options(preset, vocab_size=words)
+
+
+def rate(text: Path, preset: str, words: int) -> float:
+    with scratch_run(options_of(preset, words), text, None, 1) as run:
         run.set_up(resume=False)
         return median(run.tokens_per_second() for _ in range(3))
 

@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from fofe.modelfile.architecture import Architecture
+from fofe.modelfile.corrections import context_hashes
 from fofe.modelfile.layout import Layout
 from fofe.modelfile.ngrams import MASKS, longest_keys
 from fofe.modelfile.stored import StoredModel
 from fofe.text.tokenizer import END, UNKNOWN, Tokenizer
+from fofe.training.finish.corrections.estimation import CANDIDATE
+from fofe.training.finish.corrections.selection import LOOSE, Selection, by_context
 
 LARGE = {"forgetting_factors": (0.55, 0.92), "group_size": 16, "ngram_rows": 900}
 # The kernels have their own code for the widths of `tiny` and `small`, with their factors.
@@ -31,6 +34,7 @@ SHAPES = {
     "other factors": {"embedding": 48, "hidden": (96,), "forgetting_factors": (0.3, 0, 1)},
     "deep": {"embedding": 48, "hidden": (128, 128), "hidden_codes": True, "order": 2},
     "document": {"embedding": 80, "hidden": (96,), "context": "document"},
+    "corrected": {"embedding": 32, "hidden": (48,), "corrections": 3000} | LARGE,
     "paper": {"embedding": 48, "hidden": (96, 80), "gated": False, "as_in_paper": True},
 }
 
@@ -41,7 +45,32 @@ def first_keys(words, rows):
     return np.array(list(dict.fromkeys(chains))[:rows], np.int64)
 
 
-def synthetic(words=400, tokenizer=None, **sizes):
+def random_entries(count, words=400, seed=0):
+    """{context: {word: value}}. The contexts are from `random_lines`; a few have many words."""
+    draws, entries = np.random.default_rng(seed), {}
+    text = [1, *(int(word[1:]) for word in random_lines([400], words)[0].split())]
+    while (left := count - sum(map(len, entries.values()))) > 0:
+        end, size = draws.integers(1, len(text)), min(int(draws.pareto(0.8)) + 1, 300, left)
+        context = tuple(text[max(end - draws.integers(1, 5), 0) : end])
+        followers = {text[end], *draws.integers(0, words, size - 1).tolist()}
+        values = draws.dirichlet(np.ones(len(followers) + 1))[1:] * 0.8 + 1e-5
+        entries[context] = dict(zip(followers, values.tolist(), strict=True))
+    return entries
+
+
+def correction_table(entries, words=400, most_bytes=10**8, signature_bits=40, load=LOOSE):
+    """A higher value has the higher priority."""
+    rows = [
+        (context_hashes(np.array([context]))[0], word, value, 1 + 9 * value, len(context))
+        for context, followers in entries.items()
+        for word, value in followers.items()
+    ]
+    pieces = [by_context(np.array(rows, CANDIDATE))]
+    selection = Selection(pieces, most_bytes, 5, words, load, signature_bits)
+    return selection.pack(np.ones(5, np.float32), 1)[0]
+
+
+def synthetic(words=400, tokenizer=None, corrections=0, **sizes):
     """Its words are w2, w3 and so on, by id."""
     usual = {"embedding": 16, "hidden": (16,), "forgetting_factors": (0, 0.5, 0.9), "gated": True}
     net = Architecture(**usual | sizes)
@@ -65,6 +94,8 @@ def synthetic(words=400, tokenizer=None, **sizes):
             arrays[name] = draws.uniform(0.1, 0.9, shape).astype(np.float32)
     arrays["factors"] = np.array(model.architecture.forgetting_factors, np.float32)
     arrays["unigram"] = np.full(words, -np.log(words), np.float32)
+    if corrections:
+        arrays |= correction_table(random_entries(corrections, words), words)
     return replace(model, arrays=arrays)
 
 

@@ -10,7 +10,7 @@ namespace fofe {
 
 constexpr size_t kMaxVocabulary = 2000000, kMaxWidth = 8192, kMaxFirstLayer = 1 << 19;
 constexpr size_t kMaxLayers = 16, kMaxFactors = 16, kMaxOrder = 16, kMaxCache = 1 << 16;
-constexpr size_t kMaxNgramRows = 50000000;
+constexpr size_t kMaxNgramRows = 50000000, kMaxContextWords = 8;
 
 constexpr size_t padded(size_t width) { return round_up(width, kPanel); }
 
@@ -37,6 +37,11 @@ struct Architecture {
             "the size of a class or a group is not a whole number of panels");
     ngram_rows = file.has("ngrams.keys") ? file.length("ngrams.keys") : 0;
     require(ngram_rows <= kMaxNgramRows, "it has too many n-grams");
+    const int64_t ngram_order =
+        file.has("corrections.order") ? *file.int64("corrections.order", 1) : 1;
+    require(ngram_order >= 1 && ngram_order <= int64_t(kMaxContextWords + 1),
+            "the corrections' order is out of range");
+    context_words = size_t(ngram_order - 1);
     cache_length = document ? file.length("cache.decay") : 0;
     require(!document || (cache_length && cache_length <= kMaxCache),
             "the cache's length is out of range");
@@ -51,6 +56,7 @@ struct Architecture {
 
   size_t embedding, factors, order, words, head_words, class_size, group_size, ngram_rows,
       cache_length;
+  size_t context_words;  // in the longest context of a correction; 0 if there are none
   std::vector<size_t> hidden;
   bool gated, hidden_codes, as_in_paper, residual;
   bool document;  // whether context outlives </s>

@@ -8,7 +8,7 @@
 namespace fofe {
 namespace {
 
-constexpr size_t kFirstCompactVersion = 2, kFormatVersion = 3, kLongestHeader = 1 << 24;
+constexpr size_t kFirstCompactVersion = 2, kFormatVersion = 4, kLongestHeader = 1 << 24;
 
 // zlib's CRC-32, sixteen bytes at a time.
 uint32_t crc32(const uint8_t* bytes, size_t size) {

@@ -9,7 +9,7 @@ namespace fofe {
 namespace {
 
 constexpr size_t kMaxBlock = 60;  // tokens that pass through a layer together; whole tiles
-static_assert(kMaxBlock <= kMaxRows);
+static_assert(kMaxBlock < kMaxRows);  // a run's first word is corrected with its first block
 
 // The first release tagged a state with the checksum's start, and quantised its output otherwise.
 constexpr uint32_t kSinceFirstRelease = 0x5a5a5a5a;
@@ -27,6 +27,7 @@ struct Network::Scratch {
   const uint8_t* words[kMaxBlock * kMaxOrder];
   NgramRows::Key keys[kMaxBlock];
   float normalizers[kMaxBlock], gates[kMaxBlock];
+  Corrections::Queue queue;
 };
 
 Network::Network(const Container& file, Tables& tables, const Kernels& kernels)
@@ -37,6 +38,7 @@ Network::Network(const Container& file, Tables& tables, const Kernels& kernels)
       output_(file, net_, layout_, tables, kernels),
       folded_(file, net_, factors_, output_, tables, kernels) {
   if (net_.ngram_rows) ngrams_.emplace(file, net_, tables);
+  if (net_.context_words) corrections_.emplace(file, net_, kernels);
   const size_t halves = net_.halves(), first = net_.hidden[0];
   const float* bias = file.floats("layers.0.bias", halves * first);
   first_bias_.resize(halves * padded(first));
@@ -213,9 +215,16 @@ void Network::run(uint8_t* state, const WordId* ids, size_t count, bool finish,
                   float* log10_probs) const {
   if (!count) return;
   expect(ids[0]);  // while the word is scored
-  output_.score(&state, ids, 1, log10_probs);
   Scratch& s = scratch();
+  uint8_t* contexts = state + layout_.contexts;
+  s.queue.clear();
+  if (corrections_) corrections_->expect(contexts, ids[0], s.queue);
+  output_.score(&state, ids, 1, log10_probs);
   const size_t fed = finish ? count : count - 1;
+  if (corrections_ && !fed) {
+    corrections_->find(s.queue);
+    corrections_->apply(s.queue, log10_probs);
+  }
   for (size_t at = 0; at < fed; at += block_) {
     const size_t block = std::min(block_, fed - at), scored = std::min(block, count - 1 - at);
     WordId next[kMaxBlock];
@@ -235,18 +244,36 @@ void Network::run(uint8_t* state, const WordId* ids, size_t count, bool finish,
       s.count = s.word_count = block;
     }
     take_ngrams(ids + at, s);
+    for (size_t t = 0; corrections_ && t < block; ++t) {
+      corrections_->follow(contexts, ids[at + t], contexts);
+      if (t < scored) corrections_->expect(contexts, next[t], s.queue);
+    }
     pass(s, next, bits);
+    if (corrections_) corrections_->find(s.queue);
     const uint8_t* vectors[kMaxBlock];
     for (size_t t = 0; t < scored; ++t) vectors[t] = s.rows.data() + t * layout_.output_bytes;
     output_.finish({vectors, next, s.gates, cached}, scored, bits, log10_probs + at + 1);
     keep_output(s, block - 1);
+    if (corrections_) corrections_->apply(s.queue, log10_probs + (at ? at + 1 : 0));
   }
 }
 
 void Network::score(const uint8_t* const* states, const WordId* ids, size_t count,
                     float* log10_probs) const {
-  for (size_t at = 0; at < count; at += kMaxRows)
-    output_.score(states + at, ids + at, std::min(kMaxRows, count - at), log10_probs + at);
+  Corrections::Queue queue;
+  for (size_t at = 0; at < count; at += kMaxRows) {
+    const size_t block = std::min(kMaxRows, count - at);
+    for (size_t t = at; corrections_ && t < at + block; ++t)
+      corrections_->expect(states[t] + layout_.contexts, ids[t], queue);
+    if (corrections_) corrections_->find(queue);
+    output_.score(states + at, ids + at, block, log10_probs + at);
+    if (corrections_) corrections_->apply(queue, log10_probs + at);
+  }
+}
+
+void Network::distribution(const uint8_t* state, float* log10_probs) const {
+  output_.distribution(state, log10_probs);
+  if (corrections_) corrections_->apply_to_all(state + layout_.contexts, log10_probs);
 }
 
 void Network::advance(const uint8_t* const* parents, const WordId* ids, size_t count,
@@ -258,7 +285,14 @@ void Network::advance(const uint8_t* const* parents, const WordId* ids, size_t c
     for (size_t t = at; t < at + block; ++t) take_word(parents[t], children[t], ids[t], s);
     float bits[kMaxBlock], cached[kMaxBlock];
     take_ngrams(ids + at, s);
+    s.queue.clear();
+    for (size_t t = at; corrections_ && t < at + block; ++t) {
+      uint8_t* contexts = children[t] + layout_.contexts;
+      corrections_->follow(parents[t] + layout_.contexts, ids[t], contexts);
+      if (next) corrections_->expect(contexts, next[t], s.queue);
+    }
     pass(s, (next ? next : ids) + at, bits);
+    if (next && corrections_) corrections_->find(s.queue);
     const uint8_t* vectors[kMaxBlock];
     for (size_t t = 0; t < block; ++t) {
       keep_output(s, t);
@@ -266,6 +300,7 @@ void Network::advance(const uint8_t* const* parents, const WordId* ids, size_t c
       if (next) cached[t] = output_.cached(children[at + t], next[at + t]);
     }
     if (next) output_.finish({vectors, next + at, s.gates, cached}, block, bits, log10_probs + at);
+    if (next && corrections_) corrections_->apply(s.queue, log10_probs + at);
   }
 }
 

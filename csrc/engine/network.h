@@ -4,6 +4,7 @@
 
 #include <deque>
 
+#include "corrections.h"
 #include "folded.h"
 #include "ngrams.h"
 
@@ -52,9 +53,7 @@ class Network {
                uint8_t* const* children, const WordId* next = nullptr,
                float* log10_probs = nullptr) const;
 
-  void distribution(const uint8_t* state, float* log10_probs) const {
-    output_.distribution(state, log10_probs);
-  }
+  void distribution(const uint8_t* state, float* log10_probs) const;
 
   // A hint that this word may soon be fed.
   void expect(WordId id) const { folded_.fetch(id); }
@@ -76,6 +75,7 @@ class Network {
   Output output_;
   FoldedWords folded_;
   std::optional<NgramRows> ngrams_;
+  std::optional<Corrections> corrections_;
   Buffer<float> first_bias_;
   std::vector<Buffer<float>> balances_;  // of each hidden layer: what its outputs are multiplied by
   std::deque<Matrix> layers_;            // the hidden layers after the first

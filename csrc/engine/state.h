@@ -1,6 +1,6 @@
 // A state is plain bytes, so that callers can copy, hash and store it: a header, the quantised
 // output vector, the first layer's codes, the later layers' codes, the key of the latest
-// n-gram, and the latest words, newest first.
+// n-gram, the hashes of the corrections' contexts, and the latest words, newest first.
 #pragma once
 
 #include <algorithm>
@@ -35,6 +35,8 @@ struct StateLayout {
       latest += padded(net.hidden[index]) * sizeof(float);
     ngram = latest;
     latest += net.ngram_rows ? sizeof(uint64_t) : 0;
+    contexts = latest;
+    latest += net.context_words * sizeof(uint64_t);
     bytes = latest + remembered * sizeof(WordId);
   }
 
@@ -44,7 +46,7 @@ struct StateLayout {
   }
 
   static constexpr size_t kOutput = sizeof(StateHeader);
-  size_t remembered, output_bytes, codes, layer_codes, ngram, latest, bytes;
+  size_t remembered, output_bytes, codes, layer_codes, ngram, contexts, latest, bytes;
 };
 
 }  // namespace fofe

@@ -10,6 +10,7 @@
 #pragma once
 
 #include "frames.h"
+#include "interpolate.h"
 #include "layers.h"
 #include "product.h"
 #include "quantize.h"
@@ -20,6 +21,7 @@ namespace fofe {
 extern const Kernels FOFE_KERNELS;
 const Kernels FOFE_KERNELS = {kName,          kShortSums,      first_layer, activate<>,
                               quantize,       quantize_folded, multiply,    normalize,
-                              normalize_each, read_frame,      sum_frame,   spin};
+                              normalize_each, interpolate,     read_frame,  sum_frame,
+                              spin};
 
 }  // namespace fofe

@@ -135,6 +135,8 @@ struct Kernels {
   // The same, where each row has `panels` panels of its own.
   void (*normalize_each)(const Panels& matrix, size_t panels, const Choice* choices, size_t count,
                          float* chosen, float* normalizers);
+  // Each probability p becomes kept * p + added. Those two arrays are filled up to whole panels.
+  void (*interpolate)(const float* kept, const float* added, size_t count, float* log10_probs);
   // Floats of 2, 4 or 8 bytes to `out`, which is filled up to whole blocks with the lowest of
   // values.
   FrameRange (*read_frame)(const uint8_t* items, size_t item_bytes, size_t n, float* out);

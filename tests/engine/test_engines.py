@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 from conftest import VARIANTS
+from synthetic import saved
 from texts import sentences
 
 import fofe
@@ -28,9 +29,9 @@ def test_the_extension_is_built_where_that_is_required():
 
 
 @every_variant
-def test_pytorch_and_numpy_agree(trained, variant):
+def test_pytorch_and_numpy_agree(tmp_path, trained, variant):
     stored, lines = (
-        StoredModel.load(trained(variant)),
+        StoredModel.load(trained(variant)).with_corrections({}),
         [*sentences(20, seed=1), "", *sentences(20, seed=2)],
     )
     with (
@@ -42,7 +43,7 @@ def test_pytorch_and_numpy_agree(trained, variant):
         )
         network = load_network(stored)
         total = sum(float(network(batch).sum()) for batch in batches)
-    result = fofe.Model(trained(variant), engine="numpy").evaluate(lines)
+    result = fofe.Model(saved(stored, tmp_path / "m"), engine="numpy").evaluate(lines)
     assert result.tokens == batches.tokens
     assert result.log10_prob == pytest.approx(total / math.log(10), rel=1e-5)
 
@@ -61,6 +62,12 @@ def test_every_instruction_set_gives_the_same_bits_and_numpy_nearly(trained, var
     assert fastest.evaluate(LINES[:30]).perplexity == pytest.approx(
         others[-1].evaluate(LINES[:30]).perplexity, rel=0.005
     )
+
+
+@needs_native
+def test_a_trained_file_is_mapped_without_pythons_help(path, monkeypatch):
+    monkeypatch.setattr(StoredModel, "load", None)
+    assert fofe.Model(path).engine == NATIVE[0]
 
 
 @needs_native

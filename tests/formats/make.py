@@ -75,17 +75,22 @@ def main():
     ):
         fofe.train(TEXT, here / f"{stem}.fofe", **OPTIONS)
     fofe.train(
-        TEXT, here / f"{stem}-document.fofe", context="document", order=2, ngram_rows=9, **OPTIONS
+        TEXT,
+        here / f"{stem}-document-compact.fofe",
+        context="document",
+        order=2,
+        ngram_rows=9,
+        **OPTIONS,
     )
     fofe.train(
         TEXT,
-        here / f"{stem}-paper.fofe",
+        here / f"{stem}-paper-compact.fofe",
         preset="paper",
         **OPTIONS | {"gated": False, "hidden_codes": False},
     )
     fofe.train(
         TEXT,
-        here / f"{stem}-subword.fofe",
+        here / f"{stem}-subword-compact.fofe",
         tokenizer="subword",
         vocab_size=295,
         group_size=16,
@@ -96,8 +101,11 @@ def main():
         for kind, path in imported_tokenizers(Path(folder)).items():
             fofe.train(TEXT, Path(folder, "m"), tokenizer=path, **OPTIONS)
             fofe.export(Path(folder, "m"), here / f"{stem}-{kind}.fofe")
-    for kind in ("", "-document", "-paper", "-subword"):
-        fofe.export(here / f"{stem}{kind}.fofe", here / f"{stem}{kind}-compact.fofe")
+    varied = [
+        " ".join(TEXT[(n * step) % len(TEXT)] for step in (1, 7)) + f" rare{n // 60}"
+        for n in range(600)
+    ]
+    fofe.train(varied, here / f"{stem}-compact.fofe", **OPTIONS | {"epochs": 1})  # with corrections
 
     record = here / "scores.json"
     scores = json.loads(record.read_text()) if record.exists() else {}

@@ -29,7 +29,7 @@ def test_there_is_a_kept_file_for_the_current_format():
     assert f"v{container.FORMAT_VERSION}.fofe" in EXPECTED
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_released_checkpoint_resumes_under_its_own_rules(tmp_path, version):
     from formats.make import OPTIONS, TEXT
 

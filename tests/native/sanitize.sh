@@ -7,7 +7,7 @@ seed=${1:-0} rounds=${3:-1500}
 programs=build/sanitize/tests/native
 
 $programs/c_calls tests/formats build/sanitize
-$programs/fuzz "$seed" "$rounds" tests/formats/v[23]*-compact.fofe
+$programs/fuzz "$seed" "$rounds" tests/formats/v[2-9]*-compact.fofe
 # Those are too narrow to reach most of the kernels. Wider ones are slow, so they get fewer rounds.
 "$python" tests/synthetic.py build/sanitize
 $programs/fuzz "$seed" $((rounds / 10)) build/sanitize/*.fofe

@@ -13,7 +13,7 @@ from fofe.corpus.store import prepare
 from fofe.engine.extension import native
 from fofe.modelfile.stored import StoredModel
 from fofe.network.weights import load_network
-from fofe.training.finish.activation_scaling import measure_balance
+from fofe.training.finish.activation_scaling import measure_activation_scales
 
 LINES = random_lines([12] * 40)
 WIDTH = 32
@@ -30,7 +30,7 @@ def files(request, tmp_path_factory):
         stored.arrays[name][:, 0] /= 8
     with prepare(iter(LINES), stored.tokenizer, fofe.Reading(), 0, stored.vocabulary) as store:
         batches = Batches(store, np.arange(stored.layout.words), 128)
-        balance = measure_balance(load_network(stored), batches)
+        balance = measure_activation_scales(load_network(stored), batches)
     assert balance["layers.0.balance"].argmin() == 0
     folder = tmp_path_factory.mktemp("balance")
     balanced = replace(stored, arrays=stored.arrays | balance)

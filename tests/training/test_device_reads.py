@@ -13,8 +13,7 @@ from torch.utils._pytree import tree_leaves
 
 from fofe.training import loop
 from fofe.training.config import presets
-from fofe.training.config.plan import Plan
-from fofe.training.config.presets import PRESETS
+from fofe.training.config.options import Options
 from fofe.training.machine import Machine
 from fofe.training.optimizers import shampoo
 from fofe.training.run import open_run
@@ -48,10 +47,8 @@ class Reads(TorchDispatchMode):
 
 
 def on_meta(preset, chosen, folder):
-    plan = Plan(
-        *PRESETS[preset][:2], {"batch_tokens": 128, "embedding": 16} | chosen, preset=preset
-    )
-    return open_run(plan, TEXT, None, folder / "m", META)
+    options = Options(preset, {"batch_tokens": 128, "embedding": 16} | chosen)
+    return open_run(options, TEXT, None, folder / "m", META)
 
 
 @pytest.mark.parametrize(

@@ -124,9 +124,8 @@ def test_a_checkpoint_holds_the_ngram_embeddings_once_and_at_most_half_again(
     table = StoredModel.load(tmp_path / "m").arrays["ngrams.weight"]
     arrays = container.read(tmp_path / "m.checkpoint")[1].values()
     assert sorted(a.dtype.name for a in arrays if a.shape == table.shape) == [*copies, "float32"]
-    assert np.array_equal(
-        StoredModel.load(tmp_path / "m.checkpoint").arrays["ngrams.weight"], table
-    )
+    from_checkpoint = StoredModel.load(tmp_path / "m.checkpoint").compact()
+    assert np.array_equal(from_checkpoint.arrays["ngrams.weight"], table)
 
 
 def test_an_overfitted_run_gives_the_weights_of_its_best_epoch(tmp_path, monkeypatch):

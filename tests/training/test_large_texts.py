@@ -2,7 +2,6 @@
 
 import json
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +18,8 @@ from fofe.network.weights import export_weights, load_network
 from fofe.text.tokenizer import Tokenizer
 from fofe.training.checkpoint import changed_settings
 from fofe.training.config import presets
-from fofe.training.config.plan import Plan
+from fofe.training.config.options import Options
+from fofe.training.config.plan import plan_for, resumed_plan
 from fofe.training.config.presets import PRESETS, for_text
 from fofe.training.init import ngrams
 from fofe.training.schedule import Schedule
@@ -101,14 +101,15 @@ def test_rows_learn_what_a_narrow_network_cannot(tmp_path, large, monkeypatch, e
 def test_rows_come_back_from_a_file_as_they_went_in(trained):
     stored = StoredModel.load(trained("rows"))
     again = export_weights(load_network(stored))["ngrams.weight"]
-    assert abs(stored.arrays["ngrams.weight"]).max() > 0.1
-    np.testing.assert_allclose(again, stored.arrays["ngrams.weight"], atol=1e-3)
+    assert abs(stored.floats("ngrams.weight")).max() > 0.1
+    np.testing.assert_allclose(again, stored.floats("ngrams.weight"), atol=1e-3)
 
 
 @pytest.mark.parametrize("flags", [[], ["--hidden", 20, "--context", "document"]])
 def test_the_compact_file_fills_its_budget_and_keeps_within_it(run, tmp_path, large, flags):
     (tmp_path / "text").write_text("\n".join(TEXT))
     options = "--preset", "tiny", "--epochs", 1, "--threads", 1, "--max-size", 0.12, *flags
+    options += "--correction-size", 0
     options += ("--keep-repeats",)
     said = run("train", tmp_path / "text", "-o", tmp_path / "m", *options).err
     fofe.export(tmp_path / "m", tmp_path / "compact")
@@ -171,10 +172,9 @@ def test_a_checkpoint_resumes_with_its_own_settings_once_its_preset_has_changed(
 
 def test_a_chosen_rate_or_batch_reaches_the_rows_too(large):
     with prepare(TEXT, Tokenizer(), fofe.Reading(), 1000) as store:
-        plan = Plan(*PRESETS["tiny"][:2], preset="tiny")
-        usual = plan.suited_to(store).recipe
+        usual = plan_for(Options("tiny"), store).recipe
         chosen = {"learning_rate": usual.learning_rate / 2, "batch_tokens": 4 * usual.batch_tokens}
-        changed = replace(plan, chosen=chosen, minutes=600).suited_to(store).recipe
+        changed = plan_for(Options("tiny", chosen, minutes=600), store).recipe
     assert (changed.word_rate, changed.ngram_rate) == (usual.word_rate / 2, usual.ngram_rate / 2)
     assert changed.ngram_damping == usual.ngram_damping / 4
     assert changed.epochs == usual.epochs + 1
@@ -183,9 +183,6 @@ def test_a_chosen_rate_or_batch_reaches_the_rows_too(large):
 def test_a_released_run_is_told_from_one_of_another_preset():
     released = {"embedding": 48, "hidden": [96], "forgetting_factors": [0, 0.5, 0.9]}
     released |= {"learning_rate": 0.03, "weight_decay": 0.1, "batch_tokens": 4096, "epochs": 1}
-    same, other = (
-        Plan(*PRESETS[name][:2], preset=name).resumed(released).settings()
-        for name in ("tiny", "small")
-    )
+    same, other = (resumed_plan(Options(name), released).settings() for name in ("tiny", "small"))
     assert changed_settings(released, same) == [] and not same["ngram_rows"]
     assert changed_settings(released, other) == ["embedding"]

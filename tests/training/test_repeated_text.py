@@ -79,9 +79,9 @@ def test_a_run_that_began_with_the_whole_text_resumes_with_it(tmp_path, monkeypa
 
     once = sum(len(line.split()) + 1 for line in TEXT[:200])
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
-        plan = api.Plan
+        options = api.Options
         patched.setattr(
-            api, "Plan", lambda *given, **named: plan(*given, **named | {"repeats": None})
+            api, "Options", lambda *given, **named: options(*given, **named | {"repeats": None})
         )
         stop_at(patched, 2)
         train(TEXT[:200] * 2)
@@ -117,6 +117,8 @@ def test_a_few_sentences_are_learned_without_forgetting(run, tmp_path, general, 
 
 
 def test_adapting_stops_in_time_and_says_what_it_gained_and_lost(run, tmp_path, general):
+    StoredModel.load(general.path.decode()).with_corrections({}).save(tmp_path / "network")
+    general = fofe.Model(tmp_path / "network")  # the report is of the network alone
     lines = [" ".join(line.split()[::-1]) for line in prose(350, seed=4)]
     (tmp_path / "valid").write_text("\n".join(lines[:100]))
     options = "--init", general.path.decode(), "--valid", tmp_path / "valid", "--threads", 1

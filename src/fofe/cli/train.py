@@ -23,12 +23,7 @@ _DEMO_EPOCHS = 3
 @click.option("--preset", help="tiny, small (default), base or paper.")
 @click.option("--epochs", type=int, help="Default: suited to the text's size.")
 @click.option("--minutes", type=float, help="Fit the whole run into this time.")
-@click.option(
-    "--max-size",
-    type=float,
-    metavar="MB",
-    help="Fit the file that `fofe export` writes into this size.",
-)
+@click.option("--max-size", type=float, metavar="MB", help="Fit the model file into this size.")
 @click.option("--vocab-size", type=int, help="At most; default 100000, or 8000 subwords.")
 @shared.vocab
 @shared.tokenizer
@@ -72,6 +67,13 @@ _DEMO_EPOCHS = 3
 )
 @click.option("--group-size", type=int, help="Classes in a group; a multiple of 16. 0: no groups.")
 @click.option("--ngram-rows", type=int, help="How many frequent n-grams get an embedding.")
+@click.option(
+    "--correction-size",
+    type=float,
+    metavar="MB",
+    help="At most, for n-grams that correct the network; 0: none.",
+)
+@click.option("--correction-order", type=int, help="The longest n-gram among the corrections.")
 @click.option("--learning-rate", type=float, help="The peak rate; it then falls to 0.")
 @click.option("--weight-decay", type=float, help="Default: suited to the text's size.")
 @click.option(

@@ -11,6 +11,7 @@ import numpy as np
 from fofe.engine.contract import COLUMNS, FOREIGN_STATE, NO_CONTEXT, TOKENS, Floats, Ids, Table
 from fofe.engine.spelling import SpellingModel
 from fofe.errors import check
+from fofe.modelfile.corrections import follow_contexts
 from fofe.modelfile.ngrams import NgramIndex, followed
 from fofe.modelfile.stored import StoredModel
 from fofe.reading.lines import is_blank
@@ -41,6 +42,7 @@ class ReferenceEngine:
         self._net, self._layout = net, layout = model.architecture, model.layout
         self._w = {name: model.floats(name) for name in model.shapes()}
         self._ngrams = NgramIndex(model.ngram_keys) if model.ngram_rows else None
+        self._corrections = corrections = model.corrections
         self._scales = {
             name: model.code_scales(name) for name in self._w if name.endswith("factors")
         }
@@ -59,6 +61,7 @@ class ReferenceEngine:
                 ("factors", "f4", (net.order, len(net.forgetting_factors), net.embedding)),
                 *((name, "f4", self._w[name].shape) for name in self._scales if name != "factors"),
                 *([("ngram", "i8")] if self._ngrams else []),  # the latest one's key
+                *([("contexts", "u8", (corrections.order - 1,))] if corrections else []),  # hashes
             ]
         )
         self._start = self.run(b"", np.array([END_ID], np.uint32))[1]
@@ -191,6 +194,10 @@ class ReferenceEngine:
                     opened["latest"] = np.append(word + 1, opened["latest"][:-1])
         if not state:
             log_probs[0] = self._w["unigram"][ids[0]]
+        if self._corrections:
+            hashes = follow_contexts(opened["contexts"], ids)
+            log_probs[:] = self._corrections.corrected(hashes[:-1], ids, log_probs)
+            opened["contexts"] = hashes[-1]
         return log_probs / np.float32(math.log(10)), opened.tobytes()
 
     def step(self, state: bytes, word: object) -> tuple[float, bytes] | None:
@@ -200,15 +207,16 @@ class ReferenceEngine:
         return float(log10_probs[0]), state
 
     def distribution(self, state: bytes) -> Floats:
-        log_probs = self._w["unigram"]
+        log_probs, opened = self._w["unigram"], self._open(state)
         if state:
-            opened = self._open(state)
             vector, layout = opened["vector"], self._layout
             words, nodes = np.split(_log_softmax(self._linear("head", vector)), [layout.head_words])
             if layout.groups:
                 nodes = self._spread("classes", vector, nodes, 0, layout.group_size)
             rare = self._spread("words", vector, nodes, layout.head_words, layout.class_size)
             log_probs = self._with_cache(np.append(words, rare), slice(None), vector, opened)
+        if self._corrections:
+            log_probs = self._corrections.corrected_distribution(opened["contexts"], log_probs)
         return (log_probs / math.log(10)).astype(np.float32)
 
     def _line(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fofe.errors import FileError
 from fofe.files import StrPath, replace_atomically
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _CRC = "crc32"  # the last array, from version 2 on
 _ALIGNMENT = 64
 

@@ -11,6 +11,7 @@ from fofe.files import StrPath
 from fofe.modelfile import container
 from fofe.modelfile.architecture import LEAST_CODE_SCALE, MAX_VOCABULARY, MAX_WIDTH, Architecture
 from fofe.modelfile.container import Arrays
+from fofe.modelfile.corrections import PREFIX, Corrections, expected_arrays
 from fofe.modelfile.int8 import (
     WIDEST_SHORT,
     from_levels,
@@ -21,6 +22,7 @@ from fofe.modelfile.int8 import (
 )
 from fofe.modelfile.layout import PANEL, Layout
 from fofe.modelfile.ngrams import NO_KEYS, Keys, NgramIndex, check_keys
+from fofe.modelfile.size import Shapes, network_shapes
 from fofe.text.tokenizer import END, START, UNKNOWN, Tokenizer
 
 _MAX_CACHE = 1 << 16
@@ -49,34 +51,10 @@ class StoredModel:
     training: dict[str, Any]  # how it was made; never needed for scoring
     checksum: str = ""
 
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        net, words, classes = self.architecture, self.layout.words, self.layout.classes
-        shapes: dict[str, tuple[int, ...]] = {
-            "factors": (len(net.forgetting_factors),),
-            "unigram": (words,),
-        }
-        linear = {f"layers.{i}": shape for i, shape in enumerate(net.layer_shapes())}
-        linear |= {"words": (words, net.output_width), "classes": (classes, net.output_width)}
-        if self.layout.groups:
-            linear["groups"] = self.layout.groups, net.output_width
-        if self.ngram_rows:
-            shapes["ngrams.weight"] = self.ngram_rows, net.layer_shapes()[0][0]
-        if net.as_in_paper:
-            shapes["embedding.weight"] = words, net.embedding
-        else:
-            linear["projection"] = net.embedding, net.hidden[-1]
-        if net.hidden_codes:
-            shapes |= {f"layers.{i}.factors": (width,) for i, width in enumerate(net.hidden) if i}
-        if net.document:
-            linear["cache.gate"] = 1, net.output_width
-            shapes["cache.words"] = (words,)
-            shapes["cache.decay"] = (len(self.arrays["cache.decay"]),)
-        balances = {f"layers.{i}.balance": (width,) for i, width in enumerate(net.hidden)}
-        if "layers.0.balance" in self.arrays and not net.as_in_paper:
-            shapes |= balances
-        for name, shape in linear.items():
-            shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
-        return shapes
+    def shapes(self) -> Shapes:
+        net, scaled = self.architecture, "layers.0.balance" in self.arrays
+        cache_length = len(self.arrays["cache.decay"]) if net.document else 0
+        return network_shapes(net, self.layout, self.ngram_rows, cache_length, scaled)
 
     @property
     def ngram_keys(self) -> Keys:
@@ -85,6 +63,19 @@ class StoredModel:
     @property
     def ngram_rows(self) -> int:
         return len(self.ngram_keys)
+
+    @property
+    def corrections(self) -> Corrections | None:
+        return Corrections(self.arrays) if PREFIX + "order" in self.arrays else None
+
+    @property
+    def correction_bytes(self) -> int:
+        return sum(array.nbytes for name, array in self.arrays.items() if name.startswith(PREFIX))
+
+    def with_corrections(self, table: Arrays) -> "StoredModel":
+        """In place of those that it has. `table` may be empty."""
+        arrays = {name: a for name, a in self.arrays.items() if not name.startswith(PREFIX)}
+        return replace(self, arrays=arrays | table)
 
     @property
     def is_compact(self) -> bool:
@@ -264,6 +255,8 @@ class StoredModel:
                 expected[name] = shape, np.float16
         if self.ngram_rows:
             expected["ngrams.keys"] = (self.ngram_rows,), np.int64
+        if PREFIX + "order" in self.arrays:
+            expected |= expected_arrays(self.arrays, self.layout.words)
         check(set(expected) == set(self.arrays), "it has missing or surplus arrays")
         for name, array in self.arrays.items():
             check(
@@ -272,6 +265,8 @@ class StoredModel:
         check(self.is_finite(), "a weight is not a finite number")
         if self.ngram_rows:
             check_keys(self.ngram_keys, self.layout.words)
+        if corrections := self.corrections:
+            corrections.check_sizes()
         factors = np.concatenate([a for name, a in self.arrays.items() if name.endswith("factors")])
         check(((factors >= 0) & (factors <= 1)).all(), "a forgetting factor is outside [0, 1]")
         balances = [a for name, a in self.arrays.items() if name.endswith("balance")]

@@ -22,7 +22,8 @@ from fofe.paper.enwik import write_enwik
 from fofe.paper.experiments import OTHERS, ROWS, Row
 from fofe.paper.ptb import write_ptb
 from fofe.reading.reader import read_lines
-from fofe.training.config.plan import Plan
+from fofe.training.config.options import Options
+from fofe.training.config.presets import Preset
 
 if TYPE_CHECKING:
     from fofe.training.run import Run
@@ -158,11 +159,13 @@ class Runner:
         from fofe.training.run import open_run
 
         exact = asdict(row.recipe)
-        plan = Plan(row.architecture, row.recipe, exact, cell=row.cell, bottleneck=row.bottleneck)
+        options = Options(
+            Preset(row.architecture, row.recipe), exact, cell=row.cell, bottleneck=row.bottleneck
+        )
         output = make_folder(self.work / "models") / f"{name.replace('/', '-')}.fofe"
         with (
             machine(self.device, self.threads) as here,
-            open_run(plan, texts["train"], texts["valid"], output, here) as run,
+            open_run(options, texts["train"], texts["valid"], output, here) as run,
         ):
             yield run
 

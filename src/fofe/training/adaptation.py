@@ -35,7 +35,8 @@ _NOTABLE_LOSS = 0.25
 
 
 def sample_text(stored: StoredModel, seed: int) -> NDArray[np.uint32]:
-    """A store's tokens, drawn from the model as one document."""
+    """A store's tokens, drawn as one document from the network, since only that is trained."""
+    stored = stored.with_corrections({})
     scorer, draws = Model.from_stored(stored, "").scorer, np.random.default_rng(seed)
     size = min(max(_SAMPLE_FOR_EACH_WORD * stored.layout.words, _LEAST_SAMPLE), _SAMPLE_TOKENS)
     state, tokens, length = scorer.start_state, [END_ID], 0
@@ -65,6 +66,7 @@ class Adaptation:
     text: Batches
     validates_on_training_text: bool
     length_is_chosen: bool
+    has_corrections: bool = False  # the figures here are then not the whole model's
 
     @property
     def watches_closely(self) -> bool:
@@ -97,12 +99,14 @@ class Adaptation:
         """`sample_perplexity` is the finished network's."""
         first, best = progress.validations[0][1], progress.best
         loss = sample_perplexity / progress.sample_perplexities[0] - 1
+        figure = "perplexity" + ", before corrections," * self.has_corrections
         log.info(
-            "gained: perplexity on %s went from %.1f to %.1f (%+.0f%%)",
+            "gained: %s on %s went from %.1f to %.1f (%+.0f%%)",
+            figure,
             "the training text" if self.validates_on_training_text else "the validation text",
             *(first, best, 100 * (best / first - 1)),
         )
-        log.info("lost: perplexity on text like the first model's changed by %+.0f%%", 100 * loss)
+        log.info("lost: %s on text like the first model's changed by %+.0f%%", figure, 100 * loss)
         if progress.best_index == 0:
             log.warning(
                 "the model has the text's new words, but no training made it better. "
@@ -117,7 +121,7 @@ class Adaptation:
             )
         elif loss > _NOTABLE_LOSS:
             log.warning(
-                "the adapted model's perplexity on text like the first model's is about %.0f%% "
+                "the adapted model's perplexity on text like the first model's is up to %.0f%% "
                 "higher. If that matters, add some such text, or mix the two models.",
                 100 * loss,
             )

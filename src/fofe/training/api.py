@@ -19,7 +19,7 @@ from fofe.reading.reader import PLAIN, Reading, Text, find_files
 from fofe.reading.wordlist import WordSource
 from fofe.scoring.model import Model
 from fofe.text.tokenizer import KINDS, Tokenizer
-from fofe.training.config.plan import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Plan
+from fofe.training.config.options import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Options
 from fofe.training.config.presets import PRESETS
 
 log = logging.getLogger("fofe")
@@ -89,6 +89,8 @@ def train(
     dropout: float | None = None,
     batch_tokens: int | None = None,
     keep_repeats: bool = False,
+    correction_size: float | None = None,
+    correction_order: int | None = None,
 ) -> Model:
     """Train on `text` (a path, paths, or an iterable of lines), write `output`, and open it.
 
@@ -112,6 +114,8 @@ def train(
     }
     chosen = {
         "ngram_rows": ngram_rows,
+        "correction_size": correction_size,
+        "correction_order": correction_order,
         "epochs": epochs,
         "learning_rate": learning_rate,
         "weight_decay": weight_decay,
@@ -121,7 +125,6 @@ def train(
     initial = None if init is None else StoredModel.load(init)
     if initial is None:
         preset = preset or "small"
-        architecture = PRESETS[preset].architecture
         splitter = Tokenizer.named(
             tokenizer or "whitespace", bool(lowercase), bool(drop_punctuation)
         )
@@ -139,9 +142,8 @@ def train(
         preset = preset or ("paper" if architecture.as_in_paper else "small")
         words = initial.layout.words + DEFAULT_VOCABULARY // 5
     words = words if vocab_size is None else vocab_size
-    plan = Plan(
-        architecture,
-        PRESETS[preset].recipe,
+    options = Options(
+        preset,
         sizes | chosen,
         splitter,
         reading,
@@ -150,7 +152,6 @@ def train(
         seed,
         initial,
         listed_words(vocab, vocab_size, splitter, reading),
-        preset,
         max_size,
         repeats="keep" if keep_repeats else "drop",
     )
@@ -178,11 +179,16 @@ def train(
         earlier = here.from_first_rank(
             earlier_run(Path(output)) if resume and not here.rank else None
         )
-        then = earlier.as_begun(plan) if earlier else plan
+        then = earlier.as_begun(options) if earlier else options
         run = stack.enter_context(open_run(then, text, valid, Path(output), here, earlier))
         starts_afresh = not (run.is_finished_already or (earlier and earlier.has_checkpoint))
-        if then is not plan and starts_afresh and _can_read_again(text) and _can_read_again(valid):
-            run = stack.enter_context(open_run(plan, text, valid, Path(output), here))
+        if (
+            then is not options
+            and starts_afresh
+            and _can_read_again(text)
+            and _can_read_again(valid)
+        ):
+            run = stack.enter_context(open_run(options, text, valid, Path(output), here))
         if run.is_finished_already:
             log.info("%s is this run's finished model; there is nothing to resume", output)
             stored = here.from_first_rank(None if here.rank else StoredModel.load(output))
@@ -191,7 +197,9 @@ def train(
             run.train(started, quiet)
             stored, progress = run.finish(), run.training.progress
             took = duration(time.monotonic() - started)
-            log.info("saved %s after %s: validation perplexity %.2f", output, took, progress.best)
+            assert stored is not None
+            perplexity = stored.training["validation_perplexity"]
+            log.info("saved %s after %s: validation perplexity %.2f", output, took, perplexity)
             if plot is not None and here.rank == 0:
                 plot_learning_curve(plot, progress, Path(output).name)
     if here.rank == 0 and Path(output).is_file():

@@ -37,8 +37,9 @@ def checkpoint_path(output: Path) -> Path:
 
 def changed_settings(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
     """A setting that an earlier release did not have is no change, unless the user gave it."""
+    later = "max_size", "group_size", "ngram_rows", "correction_size"
     return [name for name in then if then[name] != now.get(name)] + [
-        name for name in ("max_size", "group_size", "ngram_rows") if name not in then and now[name]
+        name for name in later if name not in then and now[name]
     ]
 
 

@@ -20,6 +20,7 @@ def describe(plan: Plan, layout: Layout, ngram_rows: int) -> str:
         "class-size": layout.class_size,
         "group-size": layout.group_size,
         "ngram-rows": ngram_rows,
+        "correction-size": f"{recipe.correction_size:.3g}",
         "batch-tokens": recipe.batch_tokens,
         "learning-rate": f"{recipe.learning_rate:.3g}",
         "weight-decay": f"{recipe.weight_decay:.3g}",

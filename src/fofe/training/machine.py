@@ -5,8 +5,9 @@ import mmap
 import os
 import platform
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -20,6 +21,7 @@ from fofe.system import usable_cores
 
 Value = TypeVar("Value")
 
+_REASSURE_EVERY = 20  # seconds
 _FIRST_WITH_MPS = "2.10"  # kernels for index_copy_, and for embedding_bag in both directions
 _INTERFACE_VARIABLES = "GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"
 
@@ -35,6 +37,12 @@ class Machine:
     def threads(self) -> int:
         return torch.get_num_threads()
 
+    @property
+    def threads_of_idle_ranks_too(self) -> int:
+        """For the first rank, while the others on its machine wait."""
+        neighbours = _from_launcher("LOCAL_WORLD_SIZE", 1) if self.ranks > 1 else 1
+        return max(self.threads, min(self.threads * neighbours, usable_cores()))
+
     def autocast(self) -> Any:
         return torch.autocast(self.device.type, torch.bfloat16, self.dtype == torch.bfloat16)
 
@@ -43,6 +51,31 @@ class Machine:
         if self.ranks > 1:
             dist.broadcast_object_list(box)
         return box[0]
+
+    def on_first_rank(self, job: Callable[[], Value]) -> Value:
+        """All ranks get the result. They are told that the job goes on, or they would time out."""
+        if self.ranks == 1:
+            return job()
+        results, ended = [], threading.Event()
+
+        def reassure() -> None:
+            if self.device.type == "cuda":
+                torch.cuda.set_device(self.device)
+            with suppress(RuntimeError):  # the main thread will find the contact lost too
+                while self.from_first_rank(bool(self.rank) or not ended.wait(_REASSURE_EVERY)):
+                    pass
+
+        with self.together():
+            if self.rank:
+                reassure()
+            else:
+                (thread := threading.Thread(target=reassure, daemon=True)).start()
+                try:
+                    results.append(job())
+                finally:
+                    ended.set()
+                    thread.join()
+        return self.from_first_rank(results)[0]
 
     def from_every_rank(self, value: Value) -> list[Value]:
         values = [value] * self.ranks

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fofe.corpus.batches import TOY_TOKENS, Batches
+from fofe.corpus.batches import TOY_TOKENS, Batches, unit_bounds
 from fofe.corpus.cache import cache_decay, cache_weights
 from fofe.corpus.singletons import SingletonReplacement
 from fofe.corpus.store import Store, prepare
@@ -23,33 +23,38 @@ from fofe.modelfile.container import Arrays
 from fofe.modelfile.stored import StoredModel
 from fofe.network.feedforward import Network
 from fofe.network.weights import export_weights
+from fofe.progress import stage
 from fofe.reading.reader import Text
 from fofe.text.advice import advise_on_oov, remedy_for_oov
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 from fofe.training.adaptation import Adaptation, as_store, sample_text
 from fofe.training.checkpoint import (
     Checkpoint,
-    changed_settings,
     checkpoint_path,
     save_checkpoint,
     set_aside,
 )
+from fofe.training.config.options import Options
 from fofe.training.config.plan import Plan
 from fofe.training.display import describe
-from fofe.training.finish.activation_scaling import measure_balance
+from fofe.training.finish.activation_scaling import measure_activation_scales
+from fofe.training.finish.corrections.fit import add_corrections, seconds_needed
+from fofe.training.finish.corrections.scoring import Spans
+from fofe.training.finish.corrections.work import remove_work, work_folder
 from fofe.training.finish.temperature import fit_temperature
 from fofe.training.init.start import blank_network, initialize, survey, unigram_log_probs
 from fofe.training.loop import DivergedError, Training, fit, perplexity, tokens_per_second
 from fofe.training.machine import Machine
 from fofe.training.optimizers.families import find_families
 from fofe.training.optimizers.rules import Optimizers
-from fofe.training.resuming import EarlierRun
+from fofe.training.resuming import EarlierRun, choose_plan, identity_of
 from fofe.training.schedule import Schedule
 
 log = logging.getLogger("fofe")
 
 _EVALUATION_BATCH = 1024
 _EPOCHS_WITHOUT_TEMPERATURE = 1  # a text that is seen once cannot be learned by heart
+_MOST_TIME_FOR_CORRECTIONS = 0.25  # of --minutes
 
 
 class Interrupted(KeyboardInterrupt):
@@ -67,30 +72,13 @@ class Run:
     valid_store: Store | None
     output: Path
     machine: Machine
-    earlier: EarlierRun | None = None  # if it is to be resumed
+    is_finished_already: bool = False
 
     def __post_init__(self) -> None:
         self.checkpoint = checkpoint_path(self.output)
-        self.balance: Arrays = {}
-        earlier, self.is_finished_already = self.earlier, False
-        if earlier and earlier.finished:
-            identity = self._identity(self.plan.resumed(earlier.settings))
-            self.is_finished_already = not changed_settings(earlier.settings, identity)
-        if earlier and (earlier.has_checkpoint or self.is_finished_already):
-            self.plan = self.plan.resumed(earlier.settings)
-        else:
-            self.plan = self.plan.suited_to(self.store)
-        self.recipe, self.identity = self.plan.recipe, self._identity(self.plan)
-
-    def _identity(self, plan: Plan) -> dict[str, Any]:
-        def fingerprint(store: Store) -> str:
-            documents = store.documents_fingerprint if plan.architecture.document else ""
-            return store.fingerprint + documents
-
-        return plan.settings() | {
-            "training text": fingerprint(self.store),
-            "validation text": self.valid_store and fingerprint(self.valid_store),
-        }
+        self.activation_scales: Arrays = {}
+        self.recipe = self.plan.recipe
+        self.identity = identity_of(self.plan, self.store, self.valid_store)
 
     def check_ranks_agree(self) -> None:
         """Ranks share each batch by position, which means nothing unless their texts are equal."""
@@ -159,7 +147,9 @@ class Run:
         document, keep_apart = self.cache is not None, self.plan.repeats is not None
         split = self.split = choose_split(self.store, self.valid_store, document, keep_apart)
         rare = self._rare_words()
-        ids = rare.in_held_out(self.ids) if rare and split.is_held_out else self.ids
+        ids = self.valid_ids = (
+            rare.in_held_out(self.ids) if rare and split.is_held_out else self.ids
+        )
         valid = Batches(
             split.given or self.store, ids, _EVALUATION_BATCH, split.validation, cache=self.cache
         )
@@ -180,16 +170,17 @@ class Run:
         )
         assert tokens is not None
         sample = Batches(as_store(tokens, plan.init), self.ids, _EVALUATION_BATCH, cache=self.cache)
-        return Adaptation(
-            sample, text, self.split.validates_on_training_text, plan.length_is_chosen
-        )
+        unvalidated, corrected = self.split.validates_on_training_text, bool(plan.init.corrections)
+        return Adaptation(sample, text, unvalidated, plan.length_is_chosen, corrected)
 
     def model(self, finished: bool, for_checkpoint: bool = False) -> StoredModel | None:
         network, progress = self.training.network, self.training.progress
         if not (self.plan.makes_model and isinstance(network, Network)):
             return None
         arrays = (
-            export_weights(network, not for_checkpoint) | {"unigram": self.unigram} | self.balance
+            export_weights(network, not for_checkpoint)
+            | {"unigram": self.unigram}
+            | self.activation_scales
         )
         if self.cache is not None:
             arrays |= {"cache.words": self.cache, "cache.decay": cache_decay()}
@@ -224,7 +215,7 @@ class Run:
         if not free:
             return f" {self.output} is unchanged; the checkpoint also opens as a model."
         if (model := self.model(False)) and model.is_finite():
-            model.save(self.output)
+            model.compact().save(self.output)
         return f" The model so far is in {self.output}."
 
     def train(self, started: float, quiet: bool) -> None:
@@ -232,6 +223,11 @@ class Run:
         text, valid = self._batches()
         adaptation = self._adaptation(text)
         seconds = self.plan.minutes and 60 * self.plan.minutes
+        if seconds and self._wants_corrections:
+            needed = seconds_needed(self.plan.architecture, text.tokens, self.machine.threads)
+            seconds -= self.machine.from_first_rank(
+                min(needed, _MOST_TIME_FOR_CORRECTIONS * seconds)
+            )
         schedule = Schedule(self.recipe, text.steps, seconds)
         training, machine = self.training, self.machine
         log.info(
@@ -242,7 +238,7 @@ class Run:
             f"{sum(parameter.numel() for parameter in training.network.parameters()):,}",
             f"{self.plan.minutes:g} minutes"
             if seconds
-            else f"{'at most ' * schedule.halves}{self.recipe.epochs} epochs",
+            else f"{'at most ' * schedule.halves}{self.recipe.epochs:g} epochs",
         )
         layout = training.network.output.layout
         log.info("%s", describe(self.plan, layout, len(self.start.ngram_keys)))
@@ -259,6 +255,8 @@ class Run:
                 quiet,
                 adaptation,
             )
+            if self._wants_corrections and not stopped_by:
+                self._save_checkpoint()  # so that a kill from here on loses no training
         except DivergedError as error:
             kept = f" The last good model is {self.checkpoint}." if self.checkpoint.exists() else ""
             if training.best:
@@ -282,7 +280,9 @@ class Run:
                 training.progress, perplexity(training.network, adaptation.sample, machine)
             )
         if self.plan.makes_model and isinstance(training.network, Network):
-            self.balance = measure_balance(training.network, valid)
+            self.activation_scales = measure_activation_scales(
+                training.network, valid, self.plan.init
+            )
 
     def _fit_temperature(self, valid: Batches, epochs: float) -> None:
         network, progress = self.training.network, self.training.progress
@@ -293,7 +293,33 @@ class Run:
         fitted = fit_temperature(network.projection, measure, progress.best)
         progress.validations.append([epochs, fitted])
 
+    @property
+    def _wants_corrections(self) -> bool:
+        """Without a validation text, nothing could tell whether they help."""
+        inherits = self.plan.init is not None and self.plan.init.corrections is not None
+        can_tell = inherits or not self.split.validates_on_training_text
+        return self.plan.makes_model and self.recipe.correction_size > 0 and can_tell
+
+    def _corrected(self, model: StoredModel) -> StoredModel:
+        split, document, init = self.split, self.plan.architecture.document, self.plan.init
+        text = Spans.of(self.store, self.ids, unit_bounds(self.store, document), split.training)
+        trained = self.training.progress.tokens
+        if self.plan.minutes and trained < text.tokens:  # there is time for no more
+            text = text.within(0, int(text.starts[0]) + trained)
+        given = split.given or self.store
+        valid = Spans.of(given, self.valid_ids, unit_bounds(given, document), split.validation)
+        return add_corrections(
+            model,
+            init.corrections if init else None,
+            text,
+            None if split.validates_on_training_text else valid,
+            self.recipe,
+            work_folder(self.output),
+            self.machine.threads_of_idle_ranks_too,
+        )
+
     def finish(self) -> StoredModel | None:
+        """Make the corrections, and write the model."""
         model = self.model(True)
         # Far worse than guessing, on the very text that it was trained on. An adapted model may
         # start so, on a text of words that are new to it.
@@ -302,10 +328,25 @@ class Run:
         exploded = any(loss > worst for loss in losses[-1:])
         if exploded or (model and not model.is_finite()):
             raise TrainingError("the weights exploded. Train again with a lower --learning-rate.")
+        if model:
+            with stage("quantising the weights"):
+                model = model.compact()
+        if model and self._wants_corrections:
+            try:
+                model = self.machine.on_first_rank(partial(self._corrected, model))
+            except KeyboardInterrupt:
+                kept = self._save_unfinished()
+                raise Interrupted(
+                    f"stopped; go on with --resume (from {self.checkpoint}).{kept}"
+                ) from None
+            except FileError as error:
+                raise FileError(f"{error} Then go on with --resume.") from None
         if self.machine.rank == 0:
             if model:
-                model.save(self.output)
+                with stage("writing the model"):
+                    model.save(self.output)
             self.checkpoint.unlink(missing_ok=True)
+            remove_work(work_folder(self.output))
         return model
 
     def tokens_per_second(self) -> float:
@@ -321,13 +362,13 @@ class Run:
             return perplexity(self.training.network, batches, self.machine)
 
 
-def _prepare_like(store: Store, text: Text, plan: Plan, role: str) -> Any:
-    return prepare(text, store.tokenizer, plan.reading, 0, store.vocabulary, role)
+def _prepare_like(store: Store, text: Text, options: Options, role: str) -> Any:
+    return prepare(text, store.tokenizer, options.reading, 0, store.vocabulary, role)
 
 
 @contextmanager
 def open_run(
-    plan: Plan,
+    options: Options,
     text: Text,
     valid: Text | None,
     output: Path,
@@ -337,21 +378,24 @@ def open_run(
     """Prepare the texts, which stay mapped until the block ends."""
     with ExitStack() as stack:
         began = time.monotonic()
-        known = plan.init.vocabulary if plan.init else ()
+        known = options.init.vocabulary if options.init else ()
         with machine.together():
-            settings = plan.tokenizer, plan.reading, plan.vocab_size, known
+            settings = options.tokenizer, options.reading, options.vocab_size, known
             # With --epochs, the copies of a toy text are how often the user wants it seen.
-            least_left = TOY_TOKENS if plan.length_is_chosen else 0
-            copies = plan.repeats == "drop", least_left
+            least_left = TOY_TOKENS if options.length_is_chosen else 0
+            copies = options.repeats == "drop", least_left
             store = stack.enter_context(
-                prepare(text, *settings, "training", plan.listed, *copies, machine.threads)
+                prepare(text, *settings, "training", options.listed, *copies, machine.threads)
             )
             valid_store = None
             if valid is not None:
-                valid_store = stack.enter_context(_prepare_like(store, valid, plan, "validation"))
+                valid_store = stack.enter_context(
+                    _prepare_like(store, valid, options, "validation")
+                )
         log.info("prepared %s tokens in %.1f s", f"{len(store):,}", time.monotonic() - began)
-        remedy = remedy_for_oov(plan.tokenizer, bool(plan.listed))
+        remedy = remedy_for_oov(options.tokenizer, bool(options.listed))
         advise_on_oov(int(store.counts[UNKNOWN_ID]), len(store), remedy)
-        run = Run(plan, store, valid_store, output, machine, earlier)
+        plan, finished = choose_plan(options, store, valid_store, earlier)
+        run = Run(plan, store, valid_store, output, machine, finished)
         run.check_ranks_agree()
         yield run

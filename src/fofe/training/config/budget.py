@@ -1,16 +1,21 @@
-"""Spending a compact file's budget: on the network first, and the rest on n-grams' rows."""
+"""Spending a file's megabytes: on the network first, then on n-gram embeddings and corrections.
 
-from dataclasses import replace
+Each doubling of either of those two lowers perplexity by about as much, so they share what the
+network leaves, until the text has no more of one to offer.
+"""
+
+from dataclasses import dataclass, replace
 
 from fofe.corpus.cache import cache_decay
 from fofe.corpus.store import Store
 from fofe.errors import InputError
 from fofe.modelfile.architecture import MAX_NGRAM_ROWS, Architecture
 from fofe.modelfile.layout import PANEL, Layout
-from fofe.modelfile.size import compact_bytes, ngram_row_bytes
-from fofe.modelfile.stored import StoredModel
+from fofe.modelfile.size import network_bytes, ngram_row_bytes
 
 MB = 1_000_000
+_CORRECTIONS_SHARE = 0.6
+_CORRECTION_BYTES_IN_A_TOKEN = 0.6  # a text has few useful ones beyond that
 
 
 def layout_of(net: Architecture, words: int, old: Layout | None) -> Layout:
@@ -20,31 +25,43 @@ def layout_of(net: Architecture, words: int, old: Layout | None) -> Layout:
     return replace(old, words=words, head_words=old.head_words if old.classes else words)
 
 
-def _outline(net: Architecture, store: Store, old: Layout | None) -> StoredModel:
-    layout, arrays = layout_of(net, len(store.vocabulary), old), {"cache.decay": cache_decay()}
-    return StoredModel(net, layout, store.vocabulary, store.tokenizer, arrays, {})
+def useful_correction_bytes(tokens: int) -> int:
+    return int(_CORRECTION_BYTES_IN_A_TOKEN * tokens)
 
 
-def rows_within(megabytes: float, net: Architecture, store: Store, old: Layout | None) -> int:
-    """How many rows fit beside the network."""
-    outline = _outline(net, store, old)
-    rows = (megabytes * MB - compact_bytes(outline)) // ngram_row_bytes(outline)
-    return int(min(max(rows, 0), MAX_NGRAM_ROWS))
+@dataclass(frozen=True)
+class Budget:
+    megabytes: float
+    store: Store
+    old: Layout | None
 
+    def left_by(self, net: Architecture) -> int:
+        """The bytes that this network and its `ngram_rows` leave; below 0 if they do not fit."""
+        vocabulary = self.store.vocabulary
+        text = len("\n".join(vocabulary).encode()) + 1 + len(self.store.tokenizer.subwords)
+        layout, rows = layout_of(net, len(vocabulary), self.old), net.ngram_rows
+        used = network_bytes(net, layout, len(cache_decay())) + text + rows * ngram_row_bytes(net)
+        return int(self.megabytes * MB) - used
 
-def fitted(
-    megabytes: float, net: Architecture, store: Store, old: Layout | None, may_narrow: bool
-) -> Architecture:
-    """Its words' vectors are most of a network, so it is these that are narrowed to fit."""
-    while True:
-        outline = _outline(net, store, old)
-        size = compact_bytes(outline) + net.ngram_rows * ngram_row_bytes(outline)
-        if size <= megabytes * MB:
-            return net
-        if not may_narrow or net.embedding < 2 * PANEL:
-            raise InputError(
-                f"--max-size {megabytes:g} is too little: with its {len(store.vocabulary):,} "
-                f"words, this model needs {size / MB + 0.005:.2f} MB. Raise --max-size, or lower "
-                "--vocab-size or the network's sizes."
-            )
-        net = replace(net, embedding=net.embedding - PANEL)
+    def ngram_rows(self, net: Architecture, useful: int, fixed: int | None) -> int:
+        """How many fit beside corrections of `fixed` bytes, or else beside their share.
+
+        Corrections need no more than their `useful` bytes.
+        """
+        spare = self.left_by(replace(net, ngram_rows=0))
+        corrections = min(useful, _CORRECTIONS_SHARE * spare) if fixed is None else fixed
+        return int(min(max((spare - corrections) // ngram_row_bytes(net), 0), MAX_NGRAM_ROWS))
+
+    def fitted(self, net: Architecture, corrections: int, may_narrow: bool) -> Architecture:
+        """The word embeddings are most of a network, so it is these that are narrowed to fit."""
+        while (left := self.left_by(net) - corrections) < 0:
+            if not may_narrow or net.embedding < 2 * PANEL:
+                options = "--vocab-size" + ", --correction-size" * bool(corrections)
+                raise InputError(
+                    f"--max-size {self.megabytes:g} is too little: with its "
+                    f"{len(self.store.vocabulary):,} words, this model needs "
+                    f"{self.megabytes - left / MB + 0.005:.2f} MB. Raise --max-size, or lower "
+                    f"{options} or the network's sizes."
+                )
+            net = replace(net, embedding=net.embedding - PANEL)
+        return net

@@ -13,7 +13,7 @@ from fofe.training.config.recipe import Recipe
 class Preset(NamedTuple):
     architecture: Architecture
     recipe: Recipe
-    megabytes: float = 55  # unless --max-size is given, the n-grams' rows keep the file within this
+    megabytes: float = 55  # unless --max-size is given, the file keeps within this
 
 
 _gated = partial(Architecture, forgetting_factors=(0.0, 0.5, 0.9), gated=True)
@@ -51,7 +51,9 @@ PRESETS = {
 DOCUMENT_FACTOR = 0.985  # the slow code that `--context document` adds
 
 LARGE_TEXT = 2_000_000  # tokens
-_TWO_EPOCHS_UP_TO = 40_000_000
+_ONE_EPOCH_FROM = 100_000_000  # tokens
+# The default budget is the preset's up to the first of these sizes, and then grows as a power.
+_BUDGET_TOKENS, _LATER_BUDGETS = (20e6, 155e6), {"tiny": 100, "small": 190, "base": 380}
 _TOKENS_FOR_EACH_ROW = 35
 # Words. Groups cost some perplexity, so they come sooner where there are rows to win it back.
 _GROUPS_FROM, _GROUPS_WITH_ROWS_FROM = 20_000, 5000
@@ -97,16 +99,19 @@ def _with_groups(net: Architecture, words: int) -> Architecture:
     return replace(net, class_size=class_size, group_size=group_size)
 
 
-def _at_scale(preset: Preset, tokens: int) -> Preset:
+def _at_scale(name: str, tokens: int) -> Preset:
+    preset = _FOR_LARGE_TEXTS[name]
     recipe, share = preset.recipe, tokens / 15e6
     batch = int(min(recipe.batch_tokens * 2 ** round(math.log2(share) / 2), _LARGEST_BATCH))
     recipe = replace(
         recipe.in_batches_of(batch),
-        epochs=recipe.epochs if tokens <= _TWO_EPOCHS_UP_TO else 1,
+        epochs=round(min(max((_ONE_EPOCH_FROM / tokens) ** 0.5, 1), recipe.epochs), 1),
         weight_decay=recipe.weight_decay / min(share, 8) ** 0.6,
     )
     rows = min(tokens // _TOKENS_FOR_EACH_ROW, MAX_NGRAM_ROWS)
-    return Preset(replace(preset.architecture, ngram_rows=rows), recipe, preset.megabytes)
+    growth = max(math.log(tokens / _BUDGET_TOKENS[0], _BUDGET_TOKENS[1] / _BUDGET_TOKENS[0]), 0)
+    megabytes = preset.megabytes * (_LATER_BUDGETS[name] / preset.megabytes) ** growth
+    return Preset(replace(preset.architecture, ngram_rows=rows), recipe, megabytes)
 
 
 def _at_small_scale(preset: Preset, tokens: int, words: int) -> Preset:
@@ -117,7 +122,7 @@ def _at_small_scale(preset: Preset, tokens: int, words: int) -> Preset:
 def for_text(name: str, tokens: int, words: int) -> Preset:
     """The best that we know for a text of `tokens`, from which `words` vectors must be learned."""
     if tokens >= LARGE_TEXT and name in _FOR_LARGE_TEXTS:
-        preset = _at_scale(_FOR_LARGE_TEXTS[name], tokens)
+        preset = _at_scale(name, tokens)
     else:
         preset = _at_small_scale(PRESETS[name], tokens, words)
     net = preset.architecture

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from fofe.corpus.batches import TOY_TOKENS
 from fofe.errors import check, check_count
 from fofe.modelfile.architecture import Architecture
+from fofe.modelfile.corrections import MAX_CORRECTION_ORDER
 
 Settings = TypeVar("Settings", "Architecture", "Recipe")
 
@@ -18,7 +19,7 @@ class Recipe:
     learning_rate: float
     weight_decay: float
     batch_tokens: int
-    epochs: int
+    epochs: float
     dropout: float = 0.0  # of the embeddings
     hidden_dropout: float = 1.0  # as a share of that
     optimizer: str = "shampoo"  # for hidden matrices, with AdamW for the rest; "adamw"; "sgd"
@@ -37,13 +38,17 @@ class Recipe:
     word_rate: float = 0.0
     ngram_rate: float = 0.15  # Adagrad's, for the n-grams' rows
     ngram_damping: float = 1e-3  # a row that is met in many epochs is soon learned by heart
+    correction_size: float = 0.0  # MB, at most; see finish/corrections
+    correction_order: int = 5  # of their longest n-grams
 
     def __post_init__(self) -> None:
         check(0 < self.learning_rate < math.inf, "--learning-rate must be above 0")
         check(0 <= self.weight_decay < math.inf, "--weight-decay cannot be negative")
         check(0 <= self.dropout <= 0.9, "--dropout must be from 0 to 0.9")
         check_count("--batch-tokens", self.batch_tokens, 1, 1 << 20)
-        check_count("--epochs", self.epochs, 1, 100_000)
+        check(1 <= self.epochs <= 100_000, f"--epochs must be from 1 to 100,000; got {self.epochs}")
+        check(0 <= self.correction_size < 1e9, "--correction-size cannot be negative")
+        check_count("--correction-order", self.correction_order, 2, MAX_CORRECTION_ORDER)
 
     def at_rate(self, rate: float) -> "Recipe":
         """With this learning rate, and Adagrad's rates in step with it."""

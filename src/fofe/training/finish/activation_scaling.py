@@ -1,8 +1,8 @@
 """Evening out a hidden layer's channels, so that the engine's seven bits serve them all.
 
 On a large text, a normalised layer grows a channel or two that are fifty times the size of the
-rest, and these would take nearly all the levels. The engine multiplies each channel by its balance,
-and the next matrix is divided by it, as in SmoothQuant (Xiao et al., 2023).
+rest, and these would take nearly all the levels. The engine multiplies each channel by its scale,
+and the next matrix is divided by that, as in SmoothQuant (Xiao et al., 2023).
 """
 
 from typing import Any
@@ -12,16 +12,24 @@ from torch import Tensor
 
 from fofe.corpus.batches import Batches
 from fofe.modelfile.container import Arrays
+from fofe.modelfile.stored import StoredModel
 from fofe.network.feedforward import Network
 
-_BATCHES = 4
+_BATCHES, _ENOUGH_TOKENS = 4, 4000
 _STRENGTH = 0.75  # at 1, the weights of the large channels would crowd out the others instead
 _LEAST = 1e-3
 
 
 @torch.no_grad()
-def measure_balance(network: Network, text: Batches) -> Arrays:
-    """`layers.N.balance` for each hidden layer; none for the paper's networks."""
+def measure_activation_scales(
+    network: Network, text: Batches, init: StoredModel | None = None
+) -> Arrays:
+    """`layers.N.balance` for each hidden layer; none for the paper's networks.
+
+    A network that was adapted from `init` keeps that model's, unless `text` is long enough to tell.
+    """
+    if init and text.tokens < _ENOUGH_TOKENS and "layers.0.balance" in init.arrays:
+        return {name: array for name, array in init.arrays.items() if name.endswith(".balance")}
     if network.architecture.as_in_paper:
         return {}
     readers: list[Any] = [*network.layers[1:], network.projection]

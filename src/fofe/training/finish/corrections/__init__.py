@@ -1,0 +1,1 @@
+"""Making a model's corrections, once its network is trained."""
