@@ -4,7 +4,8 @@ DATA holds train.txt, valid.txt and test.txt. Models found in WORK are used as t
 trained. KenLM's `lmplz` and `build_binary` must be on the PATH the first time. Scorers take turns,
 each in a fresh process that scores every line once for each measure. Ratios are to KenLM at its
 fastest: the probing table, read into huge pages by `LoadMethod.READ`. By default it maps that file.
-Its smallest form is a pruned and quantised trie.
+Its pruned form is a quantised trie. All models have the same vocabulary: KenLM is
+given the texts with every other word already replaced.
 """
 
 import argparse
@@ -23,14 +24,9 @@ from common import fofe_command, measure, memory_mb, print_machine, print_table
 import fofe
 from fofe.plots import figure
 
-KENLM, MAPPED, SMALLEST = "KenLM 5-gram", "KenLM, mapped", "KenLM, smallest"
-# A file's stem, and the options of lmplz and of build_binary.
-NGRAMS = {
-    KENLM: ("kenlm", "", "probing"),
-    MAPPED: ("kenlm", "", "probing"),
-    SMALLEST: ("kenlm-smallest", "--prune 0 1 1", "-q 8 -b 8 -a 22 trie"),
-}
-CANDIDATES = 20
+KENLM, MAPPED, PRUNED = "KenLM 5-gram", "KenLM, mapped", "KenLM, pruned"
+NGRAMS = KENLM, MAPPED, PRUNED
+CANDIDATES, DEFAULT_VOCABULARY = 20, 100_000
 RENAMED = "<UNKN>"  # lmplz refuses a literal <unk>
 
 
@@ -40,13 +36,31 @@ class Scorer(NamedTuple):
     package: Path | None = None  # the folder of another fofe
 
 
-def lines_of(path: Path, kenlm: bool) -> list[str]:
-    text = path.read_text("utf-8")
-    return [
-        line
-        for line in (text.replace("<unk>", RENAMED) if kenlm else text).split("\n")
-        if line.strip()
-    ]
+def lines_of(path: Path) -> list[str]:
+    return [line for line in path.read_text("utf-8").split("\n") if line.strip()]
+
+
+def kenlm_texts(data: Path, work: Path, vocab_size: int = DEFAULT_VOCABULARY) -> Path:
+    """A folder like `data`, with RENAMED for each word that `fofe train` would not keep."""
+    from fofe.corpus.store import prepare  # not at the top: a worker may run another release
+    from fofe.reading.reader import PLAIN
+    from fofe.text.tokenizer import UNKNOWN, Tokenizer
+
+    folder = work / "kenlm-text"
+    if not (folder / "test.txt").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        with prepare(data / "train.txt", Tokenizer(), PLAIN, vocab_size) as store:
+            known = set(store.vocabulary) - {UNKNOWN}
+        for name in ("train.txt", "valid.txt", "test.txt"):
+            with (
+                (data / name).open(encoding="utf-8") as lines,
+                (folder / name).open("w", encoding="utf-8") as file,
+            ):
+                for words in filter(None, map(str.split, lines)):
+                    file.write(
+                        " ".join([word if word in known else RENAMED for word in words]) + "\n"
+                    )
+    return folder
 
 
 def search_rate(library: Any, model: Any, sentences: list[list[str]]) -> float:
@@ -80,9 +94,9 @@ def measure_scorer(name: str, path: Path, data: Path) -> dict[str, float]:
     import kenlm
 
     library: Any = kenlm if name in NGRAMS else fofe
-    warm, lines = (lines_of(data / f"{split}.txt", name in NGRAMS) for split in ("valid", "test"))
+    warm, lines = (lines_of(data / f"{split}.txt") for split in ("valid", "test"))
     open_model, config = library.Model, library.Config()  # fofe imports its modules on first use
-    if name in (KENLM, SMALLEST):
+    if name in (KENLM, PRUNED):
         config.load_method = kenlm.LoadMethod.READ
     before, began = memory_mb("self", "VmRSS"), time.perf_counter()
     model = open_model(str(path), config)
@@ -122,16 +136,18 @@ def recorded_seconds(path: Path) -> float | None:
     return float(record.read_text()) if record.exists() else None
 
 
-def build_ngram(name: str, data: Path, work: Path) -> Scorer:
-    stem, pruning, structure = NGRAMS[name]
-    binary, text, arpa = (work / f"{stem}.{suffix}" for suffix in ("binary", "txt", "arpa"))
+def build_ngram(texts: Path, work: Path, pruning: str | None = None) -> Scorer:
+    """`texts` are from `kenlm_texts`. With thresholds for `pruning`, it is an 8-bit trie."""
+    stem, structure = ("kenlm-pruned", "-q 8 -b 8 -a 22 trie") if pruning else ("kenlm", "probing")
+    binary, arpa = work / f"{stem}.binary", work / f"{stem}.arpa"
     if not binary.exists():
-        text.write_text("\n".join(lines_of(data / "train.txt", True)) + "\n", "utf-8")
-        estimate = f"lmplz -o 5 -S 4G --discount_fallback {pruning}".split()
-        seconds = measure([*estimate, "--text", text, "--arpa", arpa]).seconds
+        # Enough to sort in memory, up to half of 24 GB; more would only be slower to set up.
+        memory = f"{min(200 + (texts / 'train.txt').stat().st_size // 20_000, 12_000)}M"
+        estimate = ["lmplz", "-o", 5, "-S", memory, "-T", work, "--discount_fallback"]
+        estimate += ["--prune", *pruning.split()] if pruning else []
+        seconds = measure([*estimate, "--text", texts / "train.txt", "--arpa", arpa]).seconds
         seconds += measure(["build_binary", *structure.split(), arpa, binary]).seconds
         binary.with_suffix(".seconds").write_text(str(seconds))
-        text.unlink()
         arpa.unlink()
     return Scorer(binary, recorded_seconds(binary))
 
@@ -219,6 +235,8 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("work", type=Path)
     parser.add_argument("--presets", nargs="*", default=["tiny", "small", "base"])
+    parser.add_argument("--vocab-size", type=int, default=DEFAULT_VOCABULARY)
+    parser.add_argument("--prune", default="0 1 1", help="lmplz's thresholds, for the pruned form")
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--plot", type=Path)
     parser.add_argument(
@@ -236,7 +254,10 @@ def main() -> None:
         return
 
     work.mkdir(parents=True, exist_ok=True)
-    scorers = {name: build_ngram(name, data, work) for name in NGRAMS}
+    options += ["--vocab-size", str(arguments.vocab_size)]
+    texts = kenlm_texts(data, work, arguments.vocab_size)
+    scorers = dict.fromkeys((KENLM, MAPPED), build_ngram(texts, work))
+    scorers[PRUNED] = build_ngram(texts, work, arguments.prune)
     for preset in arguments.presets:
         scorers[preset] = build_preset(preset, data, work, options)
         if arguments.other:
@@ -247,7 +268,14 @@ def main() -> None:
     rounds: dict[str, list[dict[str, float]]] = {name: [] for name in scorers}
     for _ in range(arguments.rounds):
         for name, (path, _, package) in scorers.items():
-            command = [sys.executable, __file__, data, path, "--child", name]
+            command = [
+                sys.executable,
+                __file__,
+                texts if name in NGRAMS else data,
+                path,
+                "--child",
+                name,
+            ]
             usage = measure(command, package=package)
             rounds[name].append(json.loads(usage.out) | {"size": path.stat().st_size / 1e6})
     results = {
