@@ -5,6 +5,8 @@ import sys
 import pytest
 from conftest import command, finished
 
+import fofe
+
 
 def test_query_prints_kenlms_format(run, path, model):
     out = run("query", path, stdin="the xyzzy\n\n").ok
@@ -84,3 +86,10 @@ def test_help_groups_every_command_by_job_and_cuts_no_line(run):
     for name, each in program.commands.items():
         summary = " ".join(each.help.split("\n\n")[0].split())
         assert f"{name} {summary}".replace("- ", "-") in shown.replace("- ", "-")
+
+
+def test_a_mixture_scores_with_every_option_of_a_model(run, path, model, arpa):
+    line = "the zebra fell"
+    printed = run("score", path, "--mix", arpa, "--no-eos", "--spelling", stdin=line).ok
+    expected = fofe.Mixture(model, arpa).score(line, eos=False, spelling=True)
+    assert float(printed) == pytest.approx(expected, abs=1e-5)

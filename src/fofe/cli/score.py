@@ -128,10 +128,10 @@ def score(
     mix, field = mixing.mix, reading.field
     check(not (explain and mix), "--explain shows the FOFE model alone. Leave --mix out.")
     check(
-        (bos and eos) or not (explain or mix or field),
-        "--no-bos and --no-eos cannot go with --explain, --mix or --field",
+        (bos and eos) or not (explain or field),
+        "--no-bos and --no-eos cannot go with --explain or --field. Leave one out.",
     )
-    check(not (spelling and (explain or mix)), "--spelling cannot go with --explain or --mix")
+    check(not (spelling and explain), "--spelling cannot go with --explain. Leave one out.")
     scorer = mixing.scorer(opened, reading)
     prose = _may_be_prose(reading)
     batches = shared.advised(opened, read_batches(texts, reading, mark_documents=False), prose)
@@ -142,16 +142,11 @@ def score(
         [record.sentences for record in batch]
         for batch in shared.advised_records(opened, read_records(texts, reading), prose)
     )
-    if mix:
-        columns = (scorer.batch_scorer.records(batch, threads)[:, LOG10_PROB] for batch in records)
-    elif field:
-        columns = (
-            charged(opened.batch_scorer.records(batch, threads, spelling)) for batch in records
-        )
+    batch_scorer = scorer.batch_scorer
+    if field:
+        columns = (charged(batch_scorer.records(batch, threads, spelling)) for batch in records)
     else:
-        columns = (
-            charged(opened.batch_scorer.lines(b, bos, eos, threads, spelling)) for b in batches
-        )
+        columns = (charged(batch_scorer.lines(b, bos, eos, threads, spelling)) for b in batches)
     for scores in columns:
         print("%.6f\n" * len(scores) % tuple(scores.tolist()), end="", flush=True)
 
