@@ -8,7 +8,7 @@
 #include <functional>
 #include <numeric>
 
-#include "../engine/threads.h"
+#include "../threads.h"
 #include "../engine/vocabulary.h"
 #include "../text/tokenizer.h"
 #include "word_table.h"

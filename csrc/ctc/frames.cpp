@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "../engine/buffer.h"
+#include "../buffer.h"
 
 namespace fofe::ctc {
 namespace {

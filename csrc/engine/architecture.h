@@ -3,8 +3,8 @@
 #pragma once
 
 #include "../kernels/kernels.h"
-#include "container.h"
-#include "errors.h"
+#include "../modelfile/container.h"
+#include "../errors.h"
 
 namespace fofe {
 

@@ -11,7 +11,7 @@
 #include <string_view>
 #include <vector>
 
-#include "buffer.h"
+#include "../buffer.h"
 
 namespace fofe {
 

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "errors.h"
+#include "../errors.h"
 #include "tables.h"
 
 namespace fofe {

@@ -6,7 +6,7 @@
 #include <cstring>
 #include <utility>
 
-#include "../engine/buffer.h"
+#include "../buffer.h"
 
 namespace fofe::python {
 

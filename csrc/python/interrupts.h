@@ -6,7 +6,7 @@
 #include <chrono>
 #include <future>
 
-#include "../engine/threads.h"
+#include "../threads.h"
 #include "../scoring/cancellation.h"
 
 namespace fofe::python {

@@ -2,7 +2,7 @@
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
 
-#include "../engine/threads.h"
+#include "../threads.h"
 #include "../training/step.h"
 #include "engine.h"
 

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "../engine/buffer.h"
+#include "../buffer.h"
 #include "../engine/spelling.h"
 #include "../kernels/kernels.h"
 

@@ -2,8 +2,8 @@
 
 #include <string_view>
 
-#include "../engine/buffer.h"
-#include "../engine/threads.h"
+#include "../buffer.h"
+#include "../threads.h"
 #include "../per_thread.h"
 
 namespace fofe::training {

@@ -8,8 +8,8 @@ mkdir -p $out
 "${PYTHON:-.venv/bin/python}" tests/synthetic.py $out
 models=$(echo $out/*.fofe tests/formats/v[2-9]*-compact.fofe)
 flags="-std=c++17 -O2 -ffp-contract=off -fno-math-errno"
-sources="tests/native/agree.cpp csrc/engine/*.cpp csrc/text/*.cpp csrc/kernels/choose.cpp"
-sources+=" csrc/kernels/portable.cpp"
+sources="tests/native/agree.cpp csrc/engine/*.cpp csrc/modelfile/*.cpp csrc/text/*.cpp"
+sources+=" csrc/kernels/choose.cpp csrc/kernels/portable.cpp"
 
 c++ $flags $sources -o $out/here
 aarch64-linux-gnu-g++ $flags -march=armv8.2-a+dotprod -c csrc/kernels/neon.cpp -o $out/neon.o

@@ -4,7 +4,7 @@
 #include <charconv>
 
 #include "../text/utf8.h"
-#include "errors.h"
+#include "../errors.h"
 
 namespace fofe {
 namespace {

@@ -3,7 +3,7 @@
 #include <array>
 #include <cstring>
 
-#include "errors.h"
+#include "../errors.h"
 
 namespace fofe {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "buffer.h"
+#include "../buffer.h"
 
 namespace fofe {
 
