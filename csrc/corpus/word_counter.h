@@ -8,9 +8,9 @@
 #include <functional>
 #include <numeric>
 
-#include "../threads.h"
 #include "../engine/vocabulary.h"
 #include "../text/tokenizer.h"
+#include "../threads.h"
 #include "word_table.h"
 
 namespace fofe::corpus {

@@ -2,9 +2,9 @@
 // layout.py.
 #pragma once
 
+#include "../errors.h"
 #include "../kernels/kernels.h"
 #include "../modelfile/container.h"
-#include "../errors.h"
 
 namespace fofe {
 

@@ -27,9 +27,9 @@ inline uint32_t index_of(const void* numbers, uint32_t count, uint32_t wanted) {
                                             _mm_cmpeq_epi16(_mm_loadu_si128(halves + 1), all)));
 #else
   for (uint32_t i = 0; i < 16; ++i)
-    equal |= uint32_t(read<uint16_t>(static_cast<const uint8_t*>(numbers) + 2 * i) ==
-                      uint16_t(wanted))
-             << i;
+    equal |=
+        uint32_t(read<uint16_t>(static_cast<const uint8_t*>(numbers) + 2 * i) == uint16_t(wanted))
+        << i;
 #endif
   return __builtin_ctz(equal | 1u << count);
 }
@@ -157,6 +157,28 @@ void Corrections::apply_to_all(const uint8_t* hashes, float* log10_probs) const 
   }
   kernels_.interpolate(std::vector<float>(added.size(), kept).data(), added.data(), words_,
                        log10_probs);
+}
+
+float Corrections::list(const uint8_t* hashes, float scale, std::vector<SparseTerm>& terms) const {
+  float kept = 1;
+  for (size_t length = lengths_; length--;) {
+    const Span span = span_of(probe(hashes, length));
+    if (!span.size) continue;
+    size_t count = terms.size();
+    terms.resize(count + span.size + kBlock);
+    const float factor = kept * scale;
+    for (uint32_t at = 0; at < span.size; at += kBlock) {
+      const Block block(*this, span.first + at, span.size);
+      for (uint32_t index = 0; index < block.entries(); ++index) {
+        const SparseTerm term = {block.word(index), factor * block.value(index)};
+        terms[count] = term;
+        count += (term.word < words_) & (term.probability > 0);
+      }
+    }
+    terms.resize(count);
+    kept *= 1 - Block(*this, span.first, span.size).total();
+  }
+  return kept;
 }
 
 }  // namespace fofe

@@ -5,8 +5,7 @@
 // context's entries. So a context that is found by mistake still gives a distribution.
 #pragma once
 
-#include "architecture.h"
-#include "vocabulary.h"
+#include "output.h"
 
 namespace fofe {
 
@@ -59,6 +58,9 @@ class Corrections {
 
   // Corrects the score of every word.
   void apply_to_all(const uint8_t* hashes, float* log10_probs) const;
+  // Appends what these contexts add to each word, times `scale`, and returns the share that they
+  // leave to the network. A word may have several terms.
+  float list(const uint8_t* hashes, float scale, std::vector<SparseTerm>& terms) const;
 
  private:
   static constexpr uint64_t kSeed = 0x243f6a8885a308d3, kMultiplier = 0x9e3779b97f4a7c15;

@@ -29,6 +29,7 @@ class Model {
   Model(std::unique_ptr<File> file, const ModelOptions& options = {});
   ~Model() { delete spelling_.load(); }
 
+  const File& file() const { return *file_; }
   const Container& container() const { return container_; }
   const Tokenizer& tokenizer() const { return tokenizer_; }
   const Network& network() const { return network_; }

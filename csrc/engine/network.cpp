@@ -8,7 +8,7 @@
 namespace fofe {
 namespace {
 
-constexpr size_t kMaxBlock = 60;  // tokens that pass through a layer together; whole tiles
+constexpr size_t kMaxBlock = 60;      // tokens that pass through a layer together; whole tiles
 static_assert(kMaxBlock < kMaxRows);  // a run's first word is corrected with its first block
 
 // The first release tagged a state with the checksum's start, and quantised its output otherwise.
@@ -274,6 +274,12 @@ void Network::score(const uint8_t* const* states, const WordId* ids, size_t coun
 void Network::distribution(const uint8_t* state, float* log10_probs) const {
   output_.distribution(state, log10_probs);
   if (corrections_) corrections_->apply_to_all(state + layout_.contexts, log10_probs);
+}
+
+float Network::sparse_terms(const uint8_t* state, float scale,
+                            std::vector<SparseTerm>& terms) const {
+  const float kept = corrections_ ? corrections_->list(state + layout_.contexts, scale, terms) : 1;
+  return kept * output_.cache_terms(state, scale * kept, terms);
 }
 
 void Network::advance(const uint8_t* const* parents, const WordId* ids, size_t count,

@@ -55,6 +55,11 @@ class Network {
 
   void distribution(const uint8_t* state, float* log10_probs) const;
 
+  // For a state that has a context, a word's probability is a share of what the tree of softmaxes
+  // gives it, plus its sparse terms. Appends those, times `scale`, and returns the share.
+  float sparse_terms(const uint8_t* state, float scale, std::vector<SparseTerm>& terms) const;
+  const Output& output() const { return output_; }
+
   // A hint that this word may soon be fed.
   void expect(WordId id) const { folded_.fetch(id); }
 

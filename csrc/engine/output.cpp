@@ -143,18 +143,44 @@ void Output::score(const uint8_t* const* states, const WordId* words, size_t cou
     if (!header(states[t]).words) log10_probs[t] = kLog10OfE * unigram_[words[t]];
 }
 
+void Output::expand_head(const uint8_t* state, float* bits) const {
+  kernels_.multiply(head_->panels(), state + StateLayout::kOutput, 1, bits);
+  const float normalizer = header(state).normalizer;
+  for (size_t i = 0; i < head_->outputs(); ++i) bits[i] -= normalizer;
+}
+
+void Output::expand(const Level& level, const uint8_t* vector, size_t node, float own,
+                    float* bits) const {
+  const Panels children = level.matrix->panels(node * level.size / kPanel, level.size / kPanel);
+  const uint32_t entry = 0;
+  float chosen, normalizer;
+  kernels_.multiply(children, vector, 1, bits);
+  kernels_.normalize(children, vector, 1, &entry, &chosen, &normalizer);
+  for (size_t i = 0; i < level.size; ++i) bits[i] = own + (bits[i] - normalizer);
+}
+
 void Output::spread(const Level& level, const uint8_t* vector, const float* nodes, size_t count,
                     float* bits) const {
   std::vector<float> members(level.size);
-  for (size_t first = 0; first < count; first += level.size, ++nodes) {
-    const Panels own = level.matrix->panels(first / kPanel, level.size / kPanel);
-    const uint32_t entry = 0;
-    float chosen, normalizer;
-    kernels_.multiply(own, vector, 1, members.data());
-    kernels_.normalize(own, vector, 1, &entry, &chosen, &normalizer);
-    for (size_t i = 0; i < std::min<size_t>(level.size, count - first); ++i)
-      bits[first + i] = *nodes + (members[i] - normalizer);
+  for (size_t first = 0, node = 0; first < count; first += level.size, ++node) {
+    expand(level, vector, node, nodes[node], members.data());
+    std::copy_n(members.begin(), std::min<size_t>(level.size, count - first), bits + first);
   }
+}
+
+float Output::cache_terms(const uint8_t* state, float scale, std::vector<SparseTerm>& terms) const {
+  const float gate = header(state).gate;
+  if (!cache_length_ || !(gate > 0)) return 1;
+  const WordId* latest = layout_.latest_of(state);
+  const size_t first = terms.size();
+  float all = 0;
+  for (size_t age = 0; age < std::min<size_t>(cache_length_, header(state).words); ++age) {
+    terms.push_back({latest[age], cache_decay_[age] * cache_weights_[latest[age]]});
+    all += terms.back().probability;
+  }
+  for (size_t i = first; all > 0 && i < terms.size(); ++i)
+    terms[i].probability = terms[i].probability / all * gate * scale;
+  return 1 - gate;
 }
 
 void Output::distribution(const uint8_t* state, float* out) const {
@@ -164,8 +190,7 @@ void Output::distribution(const uint8_t* state, float* out) const {
   }
   const uint8_t* vector = state + StateLayout::kOutput;
   std::vector<float> head(head_->outputs());
-  kernels_.multiply(head_->panels(), vector, 1, head.data());
-  for (float& bits : head) bits -= header(state).normalizer;
+  expand_head(state, head.data());
   std::copy_n(head.begin(), head_words_, out);
   const size_t rare = words_ - head_words_;
   std::vector<float> classes(classes_.size ? (rare + tail_.size - 1) / tail_.size : 0);

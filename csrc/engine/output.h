@@ -8,8 +8,19 @@
 
 namespace fofe {
 
+// A part of a word's probability that does not come from the tree of softmaxes.
+struct SparseTerm {
+  WordId word;
+  float probability;
+};
+
 class Output {
  public:
+  // The head has `head_words` words, and then the groups; or the classes, if `group_size` is 0.
+  struct Shape {
+    size_t head_words, head_outputs, group_size, class_size;
+  };
+
   // Words to be scored, each from its own quantised output vector.
   struct Targets {
     const uint8_t* const* vectors;
@@ -40,6 +51,19 @@ class Output {
              float* log10_probs) const;
   void distribution(const uint8_t* state, float* log10_probs) const;
 
+  // The tree, a node at a time, for a state that has a context. Each call writes the log2
+  // probability of the node's children, padding included. `own` is that of the node itself.
+  Shape shape() const { return {head_words_, head_->outputs(), classes_.size, tail_.size}; }
+  void expand_head(const uint8_t* state, float* bits) const;
+  void expand_group(const uint8_t* state, size_t group, float own, float* bits) const {
+    expand(classes_, state + StateLayout::kOutput, group, own, bits);
+  }
+  void expand_class(const uint8_t* state, size_t word_class, float own, float* bits) const {
+    expand(tail_, state + StateLayout::kOutput, word_class, own, bits);
+  }
+  // Appends the cache's terms, times `scale`, and returns the share that it leaves to the tree.
+  float cache_terms(const uint8_t* state, float scale, std::vector<SparseTerm>& terms) const;
+
  private:
   // A level below the head: runs of `size` outputs are each a softmax.
   struct Level {
@@ -65,6 +89,7 @@ class Output {
     return in_head + classes_.node_of(tail_.node_of(word - in_head));
   }
 
+  void expand(const Level& level, const uint8_t* vector, size_t node, float own, float* bits) const;
   // Writes the log2 probability of each of a level's first `count` outputs, given its node's.
   void spread(const Level& level, const uint8_t* vector, const float* nodes, size_t count,
               float* bits) const;

@@ -10,7 +10,9 @@ namespace {
 
 constexpr size_t kFirstCompactVersion = 2, kFormatVersion = 4, kLongestHeader = 1 << 24;
 
-// zlib's CRC-32, sixteen bytes at a time.
+}  // namespace
+
+// Sixteen bytes at a time.
 uint32_t crc32(const uint8_t* bytes, size_t size) {
   static constexpr auto kTables = [] {
     std::array<std::array<uint32_t, 256>, 16> tables{};
@@ -33,8 +35,6 @@ uint32_t crc32(const uint8_t* bytes, size_t size) {
   for (; size; --size) crc = crc >> 8 ^ kTables[0][(crc ^ *bytes++) & 0xff];
   return ~crc;
 }
-
-}  // namespace
 
 Container::Container(const File& file) {
   uint64_t header_bytes = 0;

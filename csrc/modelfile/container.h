@@ -9,6 +9,8 @@
 
 namespace fofe {
 
+uint32_t crc32(const uint8_t* bytes, size_t size);  // zlib's
+
 // Row-major: output i is scales[i] * (weights[i] . input) + bias[i].
 struct Linear {
   const int8_t* weights;

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <charconv>
 
-#include "../text/utf8.h"
 #include "../errors.h"
+#include "../text/utf8.h"
 
 namespace fofe {
 namespace {

@@ -60,6 +60,7 @@ const Kernels& kernels_named(std::string_view name);
 
 void bind_engine(nb::module_& module);
 void bind_corpus(nb::module_& module);
+void bind_prediction(nb::module_& module);
 void bind_scorers(nb::module_& module);
 void bind_ctc(nb::module_& module);
 void bind_states(nb::module_& module);

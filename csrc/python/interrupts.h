@@ -6,8 +6,8 @@
 #include <chrono>
 #include <future>
 
-#include "../threads.h"
 #include "../scoring/cancellation.h"
+#include "../threads.h"
 
 namespace fofe::python {
 

@@ -21,6 +21,7 @@ class Tokenizer {
 
   explicit Tokenizer(const Settings& settings);
 
+  const Settings& settings() const { return settings_; }
   bool whole_words() const { return settings_.kind <= Kind::kWords; }
 
   // If not, `split` declines every text, and the model takes only ready tokens.
@@ -38,9 +39,10 @@ class Tokenizer {
   // is sure of the result: for a character newer than the tables, a very long line, or any text
   // unless `can_split`.
   bool split(std::string_view text, std::string& tokens) const;
+  // The text as `split` sees it: composed, and in lower case if the model is. It may decline too.
+  bool normalize(std::string_view text, std::u32string& out) const;
 
  private:
-  bool normalize(std::string_view text, std::u32string& out) const;
   template <class Visit>
   void each_word(std::u32string_view text, Visit visit) const;
   void append_characters(std::u32string_view part, bool after_marker, bool before_marker,

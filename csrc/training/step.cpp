@@ -3,8 +3,8 @@
 #include <string_view>
 
 #include "../buffer.h"
-#include "../threads.h"
 #include "../per_thread.h"
+#include "../threads.h"
 
 namespace fofe::training {
 
