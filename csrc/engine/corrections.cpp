@@ -39,43 +39,39 @@ inline uint32_t index_of(const void* numbers, uint32_t count, uint32_t wanted) {
 // Up to sixteen entries: each word's low 16 bits; then each one's other bits over its value's code;
 // and then, unless there is but one, the total of the whole context. Nothing here branches, since
 // each branch would be a coin toss.
+template <size_t CellBytes>
 class Corrections::Block {
  public:
   Block(const Corrections& table, uint32_t first, uint32_t span_size)
-      : table_(table),
-        bytes_(table.cells_ + std::min(first, table.last_block_) * table.cell_bytes_),
+      : values_(table.values_),
+        bytes_(table.cells_ + std::min(first, table.last_block_) * CellBytes),
         entries_(std::min(span_size, kBlock) - (span_size > 1)) {}
 
   uint32_t entries() const { return entries_; }
   WordId word(uint32_t index) const {
     return rest(index) >> kValueBits << 16 | read<uint16_t>(bytes_ + 2 * index);
   }
-  float value(uint32_t index) const { return table_.values_[rest(index) % kValueCodes]; }
+  float value(uint32_t index) const { return values_[rest(index) % kValueCodes]; }
 
   float value_of(WordId word) const {
-    const uint32_t index = index_of(bytes_, entries_, word), own = rest(index);
-    const uint32_t found = -uint32_t((index < entries_) & (own >> kValueBits == word >> 16));
-    return table_.values_[own % kValueCodes & found];
+    const uint32_t index = index_of(bytes_, entries_, word);
+    const uint32_t code = rest(index) ^ word >> 16 << kValueBits;
+    return values_[code & -uint32_t((index < entries_) & (code < kValueCodes))];
   }
 
   float total() const {
-    const uint32_t steps = read<uint32_t>(bytes_ + entries_ * table_.cell_bytes_) % kTotalSteps;
-    const uint32_t lone = -uint32_t(entries_ == 1);
-    return float(steps & ~lone) / kTotalSteps + table_.values_[rest(0) % kValueCodes & lone];
-  }
-
-  void fetch() const {
-    fetch_line(bytes_);
-    fetch_line(bytes_ + entries_ * table_.cell_bytes_ + 3);
+    const uint32_t steps = read<uint32_t>(bytes_ + entries_ * CellBytes) % kTotalSteps;
+    return float(int32_t(steps & -uint32_t(entries_ > 1))) / kTotalSteps +
+           values_[bytes_[2] % kValueCodes & -uint32_t(entries_ == 1)];
   }
 
  private:
-  uint32_t rest(uint32_t index) const {
-    const size_t size = table_.cell_bytes_ - 2;
-    return read<uint16_t>(bytes_ + 2 * entries_ + size * index) & ((1u << 8 * size) - 1);
+  uint32_t rest(size_t index) const {
+    const uint8_t* at = bytes_ + 2 * entries_ + (CellBytes - 2) * index;
+    return CellBytes == 3 ? *at : read<uint16_t>(at);
   }
 
-  const Corrections& table_;
+  const float* values_;
   const uint8_t* bytes_;
   uint32_t entries_;
 };
@@ -108,53 +104,71 @@ inline Corrections::Span Corrections::span_of(Queue::Probe probe) const {
   return {bucket.first + begin, uint16_t(read<uint16_t>(end) - begin) & -uint32_t(slot < kSlots)};
 }
 
-void Corrections::find(Queue& queue) const {
-  const Queue::Probe* probe = queue.probes_;
-  size_t hits = 0;
-  for (uint32_t target = 0; target < queue.words_; ++target) {
-    for (size_t length = 0; length < lengths_; ++length) {
-      const Span span = span_of(*probe++);
-      queue.hits_[hits] = {target, span.first, span.size};
-      hits += span.size > 0;
-    }
+// Starts fetching one length's buckets, and the blocks that those of the length before point to.
+void Corrections::proceed(Queue& queue) const {
+  const size_t step = queue.steps_++, words = queue.words_;
+  for (size_t target = 0; step < lengths_ && target < words; ++target)
+    fetch_line(buckets_ + queue.probes_[step][target].bucket);
+  if (!step || step > lengths_) return;
+  Queue::Hit *const first = queue.hits_ + queue.hit_count_, *end = first;
+  for (uint32_t target = 0; target < words; ++target) {
+    const Span span = span_of(queue.probes_[step - 1][target]);
+    *end = {target, span.first, span.size};
+    end += span.size > 0;
   }
-  queue.hit_count_ = hits;
-  for (Queue::Hit* hit = queue.hits_; hit < queue.hits_ + hits; ++hit) {
+  queue.hit_count_ += end - first;
+  for (Queue::Hit* hit = first; hit < end; ++hit) {
     const uint64_t spread = uint32_t(queue.targets_[hit->target] * kWordMultiplier);
     hit->first += uint32_t(spread * (hit->size / kBlock) >> 32) * kBlock;
-    Block(*this, hit->first, hit->size).fetch();
+    const uint8_t* block = cells_ + std::min(hit->first, last_block_) * cell_bytes_;
+    fetch_line(block);
+    fetch_line(block + std::max<size_t>(std::min(hit->size, kBlock) * cell_bytes_, 31));
   }
 }
 
-void Corrections::apply(Queue& queue, float* log10_probs) const {
-  float kept[kMaxRows], added[kMaxRows];
-  std::fill_n(kept, kMaxRows, 1.0f);
-  std::fill_n(added, kMaxRows, 0.0f);
+template <size_t CellBytes>
+void Corrections::gather(const Queue& queue, float* kept, float* added) const {
   for (const Queue::Hit* hit = queue.hits_; hit < queue.hits_ + queue.hit_count_; ++hit) {
-    const Block block(*this, hit->first, hit->size);
+    const Block<CellBytes> block(*this, hit->first, hit->size);
     const float left = 1 - block.total();
     kept[hit->target] *= left;
     added[hit->target] = added[hit->target] * left + block.value_of(queue.targets_[hit->target]);
   }
+}
+
+void Corrections::apply(Queue& queue, float* log10_probs) const {
+  proceed_to_end(queue);
+  float kept[kMaxRows], added[kMaxRows];
+  std::fill_n(kept, kMaxRows, 1.0f);
+  std::fill_n(added, kMaxRows, 0.0f);
+  cell_bytes_ == 3 ? gather<3>(queue, kept, added) : gather<4>(queue, kept, added);
   kernels_.interpolate(kept, added, queue.words_, log10_probs);
   queue.clear();
 }
 
-void Corrections::apply_to_all(const uint8_t* hashes, float* log10_probs) const {
-  std::vector<float> added(round_up(words_, kPanel));
+// Returns the share that the network keeps.
+template <size_t CellBytes>
+float Corrections::gather_all(const uint8_t* hashes, float* added) const {
   float kept = 1;
   for (size_t length = 0; length < lengths_; ++length) {
     const Span span = span_of(probe(hashes, length));
     if (!span.size) continue;
-    const float left = 1 - Block(*this, span.first, span.size).total();
+    const float left = 1 - Block<CellBytes>(*this, span.first, span.size).total();
     kept *= left;
-    for (float& each : added) each *= left;
+    for (size_t word = 0; word < words_; ++word) added[word] *= left;
     for (uint32_t at = 0; at < span.size; at += kBlock) {
-      const Block block(*this, span.first + at, span.size);
+      const Block<CellBytes> block(*this, span.first + at, span.size);
       for (uint32_t index = 0; index < block.entries(); ++index)
         if (const WordId word = block.word(index); word < words_) added[word] += block.value(index);
     }
   }
+  return kept;
+}
+
+void Corrections::apply_to_all(const uint8_t* hashes, float* log10_probs) const {
+  std::vector<float> added(round_up(words_, kPanel));
+  const float kept =
+      cell_bytes_ == 3 ? gather_all<3>(hashes, added.data()) : gather_all<4>(hashes, added.data());
   kernels_.interpolate(std::vector<float>(added.size(), kept).data(), added.data(), words_,
                        log10_probs);
 }

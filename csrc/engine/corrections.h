@@ -11,11 +11,12 @@ namespace fofe {
 
 class Corrections {
  public:
-  // Words on their way to being corrected. A look-up reads two places far apart in memory, so it
-  // goes in three steps, `expect`, `find` and `apply`, and the caller has other work between them.
+  // Words on their way to being corrected. A look-up reads a bucket and then a block, both far away
+  // in memory, and the processor can wait for only so many at once. So the look-ups `proceed` a
+  // length of context at a time, and the caller has other work between those calls.
   class Queue {
    public:
-    void clear() { words_ = 0; }
+    void clear() { words_ = steps_ = hit_count_ = 0; }
 
    private:
     friend class Corrections;
@@ -25,10 +26,10 @@ class Corrections {
     struct Hit {
       uint32_t target, first, size;
     };
-    size_t words_ = 0, hit_count_ = 0;
+    size_t words_ = 0, steps_ = 0, hit_count_ = 0;
     WordId targets_[kMaxRows];
-    Probe probes_[kMaxRows * kMaxContextWords];
-    Hit hits_[kMaxRows * kMaxContextWords + 1];
+    Probe probes_[kMaxContextWords][kMaxRows];
+    Hit hits_[kMaxContextWords * kMaxRows + 1];
   };
 
   Corrections(const Container& file, const Architecture& net, const Kernels& kernels);
@@ -36,7 +37,7 @@ class Corrections {
   // Moves the hashes of the latest word, the latest two and so on past `word`. `to` may be `from`.
   void follow(const uint8_t* from, WordId word, uint8_t* to) const {
     uint64_t shorter = kSeed;
-    for (size_t at = 0; at < lengths_ * sizeof shorter; at += sizeof shorter) {
+    for (size_t at = 0, end = lengths_ * sizeof shorter; at < end; at += sizeof shorter) {
       uint64_t hash = (shorter + word + 1) * kMultiplier;
       hash = (hash ^ hash >> 32) * kMultiplier;
       std::memcpy(&shorter, from + at, sizeof shorter);
@@ -47,12 +48,15 @@ class Corrections {
 
   // Queues a word that follows the contexts with these hashes; at most kMaxRows words in all.
   void expect(const uint8_t* hashes, WordId word, Queue& queue) const {
-    Queue::Probe* probes = queue.probes_ + queue.words_ * lengths_;
-    queue.targets_[queue.words_++] = word;
+    const size_t target = queue.words_++;
+    queue.targets_[target] = word;
     for (size_t length = 0; length < lengths_; ++length)
-      fetch_line(buckets_ + (probes[length] = probe(hashes, length)).bucket);
+      queue.probes_[length][target] = probe(hashes, length);
   }
-  void find(Queue& queue) const;
+  void proceed(Queue& queue) const;
+  void proceed_to_end(Queue& queue) const {
+    while (queue.steps_ <= lengths_) proceed(queue);
+  }
   // Corrects the queued words' scores, and clears the queue.
   void apply(Queue& queue, float* log10_probs) const;
 
@@ -74,6 +78,7 @@ class Corrections {
   struct Span {
     uint32_t first, size;  // in cells; the size is 0 if there is no such context
   };
+  template <size_t CellBytes>
   class Block;
 
   Queue::Probe probe(const uint8_t* hashes, size_t length) const {
@@ -83,6 +88,10 @@ class Corrections {
     return {uint32_t(signature * bucket_count_ >> signature_bits_), uint16_t(signature)};
   }
   Span span_of(Queue::Probe probe) const;
+  template <size_t CellBytes>
+  void gather(const Queue& queue, float* kept, float* added) const;
+  template <size_t CellBytes>
+  float gather_all(const uint8_t* hashes, float* added) const;
 
   const Kernels& kernels_;
   size_t words_, lengths_, signature_bits_, bucket_count_, cell_bytes_;

@@ -171,11 +171,16 @@ inline void Network::take_ngrams(const WordId* ids, Scratch& s) const {
 // Takes the block through the layers, to output vectors in s.rows, and through the head.
 void Network::pass(Scratch& s, const WordId* next, float* bits) const {
   const size_t count = s.count;
+  const auto look_up = [&] {
+    if (corrections_) corrections_->proceed(s.queue);
+  };
+  look_up();
   folded_.find(s.ids, s.word_count, s.folding, s.words);
   if (ngrams_) ngrams_->find(s.keys, count, s.tokens);
   const FirstLayer first = {padded(net_.hidden[0]), net_.gated,         net_.order > 1, factors_,
                             net_.factors,           first_bias_.data(), layout_.codes};
   kernels_.first_layer(first, s.tokens, count, s.hidden.data());
+  look_up();
   size_t code_at = layout_.layer_codes;
   for (size_t index = 0; index < net_.hidden.size(); ++index) {
     const size_t width = padded(net_.hidden[index]);
@@ -192,11 +197,14 @@ void Network::pass(Scratch& s, const WordId* next, float* bits) const {
         s.hidden.data(), width, count, is_output ? net_.output_range() : Range::kFitted,
         net_.as_in_paper ? 0 : float(net_.hidden[index]), balances_[index].data(), s.rows.data());
   }
+  look_up();
   if (projection_) {
     kernels_.multiply(projection_->panels(), s.rows.data(), count, s.sums.data());
+    look_up();
     kernels_.quantize(s.sums.data(), projection_->outputs(), count, Range::kSigned, 0, nullptr,
                       s.rows.data());
   }
+  look_up();
   output_.pass_head(s.rows.data(), next, count, s.normalizers, s.gates, bits);
 }
 
@@ -221,10 +229,7 @@ void Network::run(uint8_t* state, const WordId* ids, size_t count, bool finish,
   if (corrections_) corrections_->expect(contexts, ids[0], s.queue);
   output_.score(&state, ids, 1, log10_probs);
   const size_t fed = finish ? count : count - 1;
-  if (corrections_ && !fed) {
-    corrections_->find(s.queue);
-    corrections_->apply(s.queue, log10_probs);
-  }
+  if (corrections_ && !fed) corrections_->apply(s.queue, log10_probs);
   for (size_t at = 0; at < fed; at += block_) {
     const size_t block = std::min(block_, fed - at), scored = std::min(block, count - 1 - at);
     WordId next[kMaxBlock];
@@ -249,7 +254,6 @@ void Network::run(uint8_t* state, const WordId* ids, size_t count, bool finish,
       if (t < scored) corrections_->expect(contexts, next[t], s.queue);
     }
     pass(s, next, bits);
-    if (corrections_) corrections_->find(s.queue);
     const uint8_t* vectors[kMaxBlock];
     for (size_t t = 0; t < scored; ++t) vectors[t] = s.rows.data() + t * layout_.output_bytes;
     output_.finish({vectors, next, s.gates, cached}, scored, bits, log10_probs + at + 1);
@@ -265,7 +269,7 @@ void Network::score(const uint8_t* const* states, const WordId* ids, size_t coun
     const size_t block = std::min(kMaxRows, count - at);
     for (size_t t = at; corrections_ && t < at + block; ++t)
       corrections_->expect(states[t] + layout_.contexts, ids[t], queue);
-    if (corrections_) corrections_->find(queue);
+    if (corrections_) corrections_->proceed_to_end(queue);
     output_.score(states + at, ids + at, block, log10_probs + at);
     if (corrections_) corrections_->apply(queue, log10_probs + at);
   }
@@ -298,7 +302,6 @@ void Network::advance(const uint8_t* const* parents, const WordId* ids, size_t c
       if (next) corrections_->expect(contexts, next[t], s.queue);
     }
     pass(s, (next ? next : ids) + at, bits);
-    if (next && corrections_) corrections_->find(s.queue);
     const uint8_t* vectors[kMaxBlock];
     for (size_t t = 0; t < block; ++t) {
       keep_output(s, t);
