@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -43,10 +44,22 @@ def test_a_preset_follows_the_text(name):
     sizes = (10**6, 10**4), (4 * 10**6, 70_000), (15 * 10**6, 80_000), (10**9, 10**6)
     nets, recipes, _ = zip(*(for_text(name, *size) for size in sizes), strict=True)
     assert recipes[0] == PRESETS[name].recipe
-    assert [recipe.word_rate > 0 for recipe in recipes] == [False, True, True, True]
+    assert [recipe.word_rate > 0 for recipe in recipes] == [False, False, True, True]
     assert [recipe.batch_tokens for recipe in recipes] == [2048, 4096, 8192, 65536]
     assert recipes[0].epochs > recipes[2].epochs > recipes[3].epochs == 1
     assert nets[1].ngram_rows < nets[2].ngram_rows < nets[3].ngram_rows
+
+
+@pytest.mark.parametrize("name", ["tiny", "small", "base"])
+def test_a_preset_has_no_cliff(name):
+    sizes = np.geomspace(5e5, 1e9, 300).astype(int).tolist()
+    found = [for_text(name, tokens, min(int(25 * tokens**0.5), 100_000)) for tokens in sizes]
+    for tokens, (before, after) in zip(sizes, pairwise(found), strict=False):
+        old, new = before.architecture, after.architecture
+        assert abs(old.embedding - new.embedding) <= 16 >= abs(old.hidden[0] - new.hidden[0])
+        assert 0 <= new.ngram_rows - old.ngram_rows <= tokens / 2000
+        assert abs(before.recipe.epochs - after.recipe.epochs) <= (0.35 if tokens > 1.2e6 else 1)
+        assert after.megabytes <= 1.03 * before.megabytes or tokens < 1.2e6
 
 
 @given(st.integers(5000, 2_000_000))

@@ -75,8 +75,8 @@ def _sizes(options: Options, start: Preset, store: Store) -> tuple[Architecture,
 
     budget = Budget(options.max_size or start.megabytes, store, init.layout if init else None)
     if options.leaves_open("ngram_rows"):
-        # A large text can use any number, until its n-grams run out. A small one would overfit.
-        wanted = MAX_NGRAM_ROWS if options.max_size and start.recipe.word_rate else net.ngram_rows
+        # Without corrections, a large text can use any number, until its n-grams run out.
+        wanted = MAX_NGRAM_ROWS if fixed == 0 and start.recipe.word_rate else net.ngram_rows
         net = replace(net, ngram_rows=min(wanted, budget.ngram_rows(net, useful, fixed)))
     if options.max_size:
         net = budget.fitted(net, fixed or 0, not init and options.leaves_open("embedding"))

@@ -23,7 +23,7 @@ _recipe = partial(Recipe, batch_tokens=2048, word_damping=3e-5, bias_damping=3e-
 PRESETS = {
     "tiny": Preset(
         _gated(48, (64,), head_words=40, ngram_rows=8600),
-        _recipe(learning_rate=0.03, weight_decay=0.12, epochs=5),
+        _recipe(learning_rate=0.03, weight_decay=0.12, epochs=5, correction_order=4),
     ),
     "small": Preset(
         _gated(80, (128,), head_words=128),
@@ -50,13 +50,17 @@ PRESETS = {
 
 DOCUMENT_FACTOR = 0.985  # the slow code that `--context document` adds
 
-LARGE_TEXT = 2_000_000  # tokens
-_ONE_EPOCH_FROM = 100_000_000  # tokens
+# Sizes are in tokens. Up to LARGE_TEXT, AdamW passes over every word at each step, which suits a
+# text that must be seen several times; there, the faster sparse updates have caught up with it.
+SMALL_TEXT, LARGE_TEXT = 1_100_000, 12_000_000
+_ONE_EPOCH_FROM = 100_000_000
+# With more n-gram embeddings, the network learns its text by heart, and hides from the corrections
+# where it is wrong.
+_TOKENS_FOR_EACH_ROW = 175
 # The default budget is the preset's up to the first of these sizes, and then grows as a power.
 _BUDGET_TOKENS, _LATER_BUDGETS = (20e6, 155e6), {"tiny": 100, "small": 190, "base": 380}
-_TOKENS_FOR_EACH_ROW = 35
-# Words. Groups cost some perplexity, so they come sooner where there are rows to win it back.
-_GROUPS_FROM, _GROUPS_WITH_ROWS_FROM = 20_000, 5000
+# Words. Groups cost some perplexity, so they come sooner where n-gram embeddings win it back.
+_GROUPS_FROM, _GROUPS_WITH_ROWS_FROM, _ROWS_FOR_GROUPS = 20_000, 5000, 5000
 _LARGEST_BATCH = 1 << 17
 
 # At 15 million words.
@@ -70,14 +74,14 @@ _sparse = partial(
     ngram_damping=2e-4,
 )
 
-# For a large text, where a network is short of capacity. Rows give that at little cost in time, so
-# the fast presets are narrower here, which pays for the larger vocabulary. The unigrams' rows also
-# do the work of the factor 0.
+# For a large text, where a network is short of capacity. N-gram embeddings give that at little cost
+# in time, so the fast presets are narrower here, which pays for the larger vocabulary. The
+# unigrams' embeddings also do the work of the factor 0.
 _fast = partial(_gated, forgetting_factors=(0.55, 0.92))
 _FOR_LARGE_TEXTS = {
     "tiny": Preset(
         _fast(32, (48,), head_words=24),
-        _sparse(learning_rate=0.02, word_rate=0.8, ngram_rate=0.5),
+        _sparse(learning_rate=0.02, word_rate=0.8, ngram_rate=0.5, correction_order=4),
     ),
     "small": Preset(
         _fast(48, (96,), head_words=40),
@@ -119,13 +123,41 @@ def _at_small_scale(preset: Preset, tokens: int, words: int) -> Preset:
     return preset._replace(architecture=net, recipe=preset.recipe.suited_to(tokens, words))
 
 
+def _in_between(name: str, tokens: int, words: int) -> Preset:
+    """Each size moves from a small text's to a large one's as the text grows."""
+    small, large = _at_small_scale(PRESETS[name], SMALL_TEXT, words), _at_scale(name, LARGE_TEXT)
+    way = math.log(tokens / SMALL_TEXT) / math.log(LARGE_TEXT / SMALL_TEXT)
+
+    def width(first: int, last: int) -> int:
+        """Narrowing costs perplexity, so it comes late."""
+        return PANEL * round(first * (last / first) ** way**3 / PANEL)
+
+    first, last = small.architecture, large.architecture
+    more_rows = (
+        (last.ngram_rows - first.ngram_rows) * (tokens - SMALL_TEXT) // (LARGE_TEXT - SMALL_TEXT)
+    )
+    net = replace(
+        first,
+        embedding=width(first.embedding, last.embedding),
+        hidden=tuple(map(width, first.hidden, last.hidden)),
+        head_words=round(first.head_words * (last.head_words / first.head_words) ** way),
+        ngram_rows=first.ngram_rows + more_rows,
+    )
+    epochs = round(small.recipe.epochs * (large.recipe.epochs / small.recipe.epochs) ** way, 1)
+    recipe = replace(PRESETS[name].recipe.suited_to(tokens, words), epochs=epochs)
+    return Preset(net, recipe, large.megabytes)
+
+
 def for_text(name: str, tokens: int, words: int) -> Preset:
     """The best that we know for a text of `tokens`, from which `words` vectors must be learned."""
     if tokens >= LARGE_TEXT and name in _FOR_LARGE_TEXTS:
         preset = _at_scale(name, tokens)
+    elif tokens > SMALL_TEXT and name in _FOR_LARGE_TEXTS:
+        preset = _in_between(name, tokens, words)
     else:
         preset = _at_small_scale(PRESETS[name], tokens, words)
     net = preset.architecture
-    if net.head_words and words >= (_GROUPS_WITH_ROWS_FROM if net.ngram_rows else _GROUPS_FROM):
+    has_rows = net.ngram_rows >= _ROWS_FOR_GROUPS or preset.recipe.word_rate > 0
+    if net.head_words and words >= (_GROUPS_WITH_ROWS_FROM if has_rows else _GROUPS_FROM):
         return preset._replace(architecture=_with_groups(net, words))
     return preset

@@ -73,7 +73,8 @@ class Recipe:
         millions = 1 if 0.9e6 < tokens < 1.1e6 else tokens / 1e6
         scarcity = min(max(90 * words / tokens, 1), 30) if tokens >= TOY_TOKENS else 1
         batch = int(max(self.batch_tokens * 2 ** round(math.log2(millions) / 2), 64))
-        epochs = max(1, round(self.epochs / max(1.0, millions) ** 0.6 / scarcity**0.2))
+        epochs = self.epochs / max(1.0, millions) ** 0.6 / scarcity**0.2
+        epochs = max(1, round(epochs, 1 if millions >= 1 else None))
         return replace(
             self,
             batch_tokens=batch,
