@@ -1,4 +1,4 @@
-"""The decoders that are compared, behind one face: what each can tune, and how it is called."""
+"""The decoders that are compared: what each can tune, and how it is called."""
 
 import importlib
 from abc import ABC, abstractmethod

@@ -52,8 +52,8 @@ def products(name: str) -> dict[str, Callable[[], float]]:
 def scoring(path: Path, engine: str, lines: list[str]) -> Callable[[], float]:
     stored, model = StoredModel.load(path), fofe.Model(path, engine=engine)
     net, layout = stored.architecture, stored.layout
-    ids = model.lexer.ids(" ".join(lines))
-    dense = sum(map(math.prod, net.layer_shapes()[1:]))  # the first layer is folded away
+    ids = model.tokenizer.ids(" ".join(lines))
+    dense = sum(map(math.prod, net.layer_shapes()[1:]))  # the first layer is precomputed
     dense += 0 if net.as_in_paper else net.embedding * net.hidden[-1]
     dense += layout.head_size * net.output_width
     below = (layout.group_size + layout.class_size) * net.output_width

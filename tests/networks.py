@@ -32,10 +32,10 @@ def random_network(batch, **sizes):
     return network
 
 
-def gradients(network, excerpt):
+def gradients(network, gathered):
     """Of each whole parameter. It clears them."""
     found = {name: p.grad for name, p in network.named_parameters() if p.numel()}
-    for name, rows in excerpt.copied().items():
+    for name, rows in gathered.copied().items():
         whole = torch.zeros_like(network.get_parameter(name))
         found[name] = whole.index_copy_(0, rows.numbers, rows.values.grad)
     network.zero_grad()

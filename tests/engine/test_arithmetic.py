@@ -9,7 +9,7 @@ from synthetic import SHAPES, random_lines, saved, synthetic
 import fofe
 from fofe.engine.extension import engine_names
 from fofe.engine.opening import open_stored
-from fofe.modelfile.int8 import MOST_SHORT_WEIGHT, quantize, short_sums
+from fofe.modelfile.int8 import MOST_INT16_WEIGHT, int16_sums, quantize
 
 NATIVE = engine_names()[:-1]
 pytestmark = pytest.mark.skipif(not NATIVE, reason="the extension is not built")
@@ -28,11 +28,11 @@ def shaped(request, tmp_path):
 
 
 def test_every_instruction_set_gives_the_same_bits_and_numpy_nearly(shaped):
-    first, *others, twin = (
+    first, *others, reference = (
         token_scores(fofe.Model(shaped, engine=name), LINES) for name in engine_names()
     )
     assert all(other == first for other in others)
-    assert abs(np.subtract(first, twin)).mean() < 0.02
+    assert abs(np.subtract(first, reference)).mean() < 0.02
 
 
 @pytest.mark.parametrize("engine", NATIVE)
@@ -61,13 +61,13 @@ def test_sentences_steps_and_batches_of_steps_give_the_same_bits(shaped, engine)
 def rows_that_add_up_to(total, shape):
     """Each row has one sign, and the weights of each of its 16-bit sums add up to ±`total`."""
     row = np.zeros(shape[1], int)
-    for members in short_sums(shape[1]).T.astype(bool):
+    for members in int16_sums(shape[1]).T.astype(bool):
         count = members.sum()
         row[members] = np.minimum(total // count + (np.arange(count) < total % count), 127)
     return (np.random.default_rng(0).choice([-1, 1], (shape[0], 1)) * row).astype(np.int8)
 
 
-@pytest.mark.parametrize("total", [MOST_SHORT_WEIGHT, MOST_SHORT_WEIGHT + 1, 521, 10_000])
+@pytest.mark.parametrize("total", [MOST_INT16_WEIGHT, MOST_INT16_WEIGHT + 1, 521, 10_000])
 @pytest.mark.parametrize("shape", ["tiny", "small", "two spans", "below tiny"])
 @pytest.mark.parametrize("matrix", ["projection", "words"])
 def test_no_sum_overflows_with_weights_at_and_past_the_bound(tmp_path, matrix, shape, total):
@@ -96,8 +96,8 @@ def test_rounding_keeps_weights_within_the_bound(depth):
     matrix = np.vstack(
         [np.ones(depth), draws.choice([-1, 1], depth), draws.normal(size=(9, depth))]
     )
-    weights, scales = quantize(matrix, None, short=True)
-    assert 64 * (abs(weights.astype(int)) @ short_sums(depth)).max() < 2**15
+    weights, scales = quantize(matrix, None, for_int16=True)
+    assert 64 * (abs(weights.astype(int)) @ int16_sums(depth)).max() < 2**15
     assert (abs(weights * scales[:, None] - matrix) <= 0.501 * scales[:, None]).all()
 
 
@@ -110,7 +110,7 @@ def test_one_word_repeated_under_a_factor_of_1_keeps_its_score(gain):
     stored = synthetic(forgetting_factors=(0, 0.5, 1))
     larger = {"layers.0.weight": stored.arrays["layers.0.weight"] * np.float16(gain)}
     stored = replace(stored, arrays=stored.arrays | larger)
-    twin = open_stored(stored, "m", "numpy", False).engine
-    limit = twin.run(twin.start_state(), np.full(5000, 2, np.uint32))[0][-1]
+    reference = open_stored(stored, "m", "numpy", False).engine
+    limit = reference.run(reference.start_state(), np.full(5000, 2, np.uint32))[0][-1]
     model = fofe.Model.from_stored(stored, "m")
     assert model.score("w2 " * 10**6, eos=False) / 10**6 == pytest.approx(limit, abs=0.03)

@@ -88,7 +88,7 @@ def test_next_word_probabilities_sum_to_one_and_match_the_scores(trained, varian
         assert log10_probs[1] == pytest.approx(
             list(model.full_scores(context, bos))[-1][0], abs=1e-4
         )
-    if model.lexer.whole_words:
+    if model.tokenizer.whole_words:
         scores = [
             list(model.full_scores(f"today the {word}", eos=False))[-1][0]
             for word in model.vocabulary

@@ -35,7 +35,7 @@ def test_a_released_checkpoint_resumes_under_its_own_rules(tmp_path, version):
 
     shutil.copy(FORMATS / f"v{version}.checkpoint", tmp_path / "m.checkpoint")
     resumed = fofe.train(TEXT, tmp_path / "m", resume=True, **OPTIONS)
-    assert resumed.lexer.tokenizer.rules == {1: 1, 2: 2, 3: 2}.get(version, 3)
+    assert resumed.tokenizer.splitter.rules == {1: 1, 2: 2, 3: 2}.get(version, 3)
     for line, score in EXPECTED[f"v{version}.fofe"].items():
         assert resumed.score(line) == pytest.approx(score, rel=0.05)
 

@@ -1,4 +1,4 @@
-"""The extension's training step against its twin, which is autograd."""
+"""The extension's training step against its reference, which is autograd."""
 
 import numpy as np
 import pytest
@@ -43,34 +43,34 @@ def test_scores_and_gradients_match_autograd(
     network = random_network(batch, **SHAPES[shape])
     assert can_fuse(network)
 
-    def twin(excerpt):
-        log_probs = network(batch, excerpt)
+    def reference(gathered):
+        log_probs = network(batch, gathered)
         (-0.1 * log_probs.sum()).backward()
         return log_probs
 
-    def fused(excerpt):
+    def fused(gathered):
         threads(count)
-        return fused_log_probs(network, batch, excerpt, 0.1)
+        return fused_log_probs(network, batch, gathered, 0.1)
 
     results = []
-    for step in twin, fused:
+    for step in reference, fused:
         network.prepare(dropout, 0)
-        excerpt = network.excerpt(batch, batch, sparse)
-        results.append((step(excerpt), gradients(network, excerpt)))
+        gathered = network.gather(batch, batch, sparse)
+        results.append((step(gathered), gradients(network, gathered)))
     torch.testing.assert_close(*results, atol=3e-4, rtol=1e-3)
 
 
 def test_an_id_out_of_range_is_refused():
     batch = random_batch(np.random.default_rng(0), [9])
     network = random_network(batch)
-    excerpt = network.excerpt(batch)._replace(inputs=batch.inputs + 10**6)
+    gathered = network.gather(batch)._replace(inputs=batch.inputs + 10**6)
     with pytest.raises(ValueError, match="out of range"):
-        fused_log_probs(network, batch, excerpt)
+        fused_log_probs(network, batch, gathered)
 
 
 @settings(max_examples=10)
 @given(st.lists(st.integers(0, 39), min_size=1, unique=True), st.sampled_from(NATIVE or [""]))
-def test_a_row_update_matches_its_twin_and_leaves_other_rows(numbers, kernels):
+def test_a_row_update_matches_its_reference_and_leaves_other_rows(numbers, kernels):
     results = []
     for engine in "numpy", kernels:
         torch.manual_seed(0)

@@ -8,8 +8,8 @@ from networks import WORDS, gradients, random_batch, random_network
 from fofe.corpus.batches import Batch
 from fofe.modelfile.layout import Layout
 from fofe.network.feedforward import Normalize
-from fofe.network.first_layer import fold
-from fofe.network.gathered import Excerpt, Rows
+from fofe.network.first_layer import distinct_words
+from fofe.network.gathered import Gathered, Rows
 from fofe.network.output import TreeSoftmax
 from fofe.network.sampling import Sampler
 from fofe.nn import FOFE
@@ -43,9 +43,9 @@ def test_the_written_out_backward_pass_matches_autograd(layout, ids):
             parameter += torch.randn_like(parameter)
     targets = np.array(list(ids or range(layout.words)))
     inputs, weights = torch.from_numpy(targets).flip(0), torch.rand(len(targets))
-    excerpt = Excerpt(Rows(output.words), Rows(output.word_bias), inputs.numpy(), targets)
-    embedded, excerpt = output.embed(inputs, excerpt)
-    ours = output(embedded.tanh(), targets, excerpt)
+    gathered = Gathered(Rows(output.words), Rows(output.word_bias), inputs.numpy(), targets)
+    embedded, gathered = output.embed(inputs, gathered)
+    ours = output(embedded.tanh(), targets, gathered)
     every = plain_log_probs(output, output.words[inputs].tanh())
     plain = every[range(len(targets)), targets]
     torch.testing.assert_close([ours, every.logsumexp(1)], [plain, 0 * plain], atol=1e-5, rtol=1e-5)
@@ -67,12 +67,12 @@ def test_an_excerpt_gives_the_scores_and_gradients_of_the_whole_tables(seed, gro
     whole = random_batch(np.random.default_rng(seed), [9, 14, 6])
     share = Batch(whole.inputs[9:], whole.lengths[1:], whole.targets[12:], None)
     network, results = random_network(whole, group_size=group_size, ngram_rows=40), []
-    for excerpt in network.excerpt(share), network.excerpt(share, whole, sparse_words=True):
-        log_probs = network(share, excerpt)
+    for gathered in network.gather(share), network.gather(share, whole, sparse_words=True):
+        log_probs = network(share, gathered)
         log_probs.sum().backward()
-        results.append((log_probs, gradients(network, excerpt)))
+        results.append((log_probs, gradients(network, gathered)))
     torch.testing.assert_close(*results)
-    assert len(excerpt.words.values) <= 9 + 16 * len({*whole.inputs, *whole.targets}) < WORDS
+    assert len(gathered.words.values) <= 9 + 16 * len({*whole.inputs, *whole.targets}) < WORDS
 
 
 @given(
@@ -88,11 +88,11 @@ def test_the_folded_first_layer_and_its_gradients_match_the_plain_one(lengths, f
         torch.randn(9, 4, requires_grad=True),
         torch.nn.Linear(order * len(factors) * 4, 6),
     )
-    folded = fold(codes, ids, lengths, width=10**6)
+    distinct = distinct_words(codes, ids, lengths, width=10**6)
     upstream = torch.randn(len(ids), 6)
     ours, plain = (
         (y, *torch.autograd.grad(y, [table, *layer.parameters()], upstream))
-        for y in (folded.linear(layer, table[folded.words]), layer(codes(table[ids], lengths)))
+        for y in (distinct.linear(layer, table[distinct.words]), layer(codes(table[ids], lengths)))
     )
     torch.testing.assert_close(ours, plain, rtol=1e-4, atol=1e-4)
 
@@ -100,9 +100,9 @@ def test_the_folded_first_layer_and_its_gradients_match_the_plain_one(lengths, f
 def test_folding_is_declined_where_it_would_cost_more():
     ids = torch.arange(2000) % 100
     sentences, one_line = torch.tensor([20] * 100), torch.tensor([2000])
-    assert fold(FOFE(0.99), ids, sentences, 64)
-    assert not fold(FOFE(0.99), ids, one_line, 64)
-    assert not fold(FOFE(0.99), torch.arange(2000), sentences, 64)
+    assert distinct_words(FOFE(0.99), ids, sentences, 64)
+    assert not distinct_words(FOFE(0.99), ids, one_line, 64)
+    assert not distinct_words(FOFE(0.99), torch.arange(2000), sentences, 64)
 
 
 def test_gradient_of_normalisation():

@@ -74,20 +74,22 @@ def test_splits_have_the_papers_proportions_and_one_vocabulary(run, tmp_path, ex
 
 
 def test_the_tables_have_all_their_rows():
-    groups = [name.split("/")[0] for name in rows.ROWS]
+    groups = [name.split("/")[0] for name in rows.EXPERIMENTS]
     assert [groups.count(group) for group in ("ptb", "ltcb", "enwik9")] == [11, 12, 12]
-    best = rows.ROWS["ptb/fofe2"]
+    best = rows.EXPERIMENTS["ptb/fofe2"]
     assert (best.architecture, best.recipe) == PRESETS["paper"][:2]
     assert for_text("paper", 929_589, 10_000) == PRESETS["paper"]
     shared = {
-        row.recipe for name, row in rows.ROWS.items() if name.startswith(("ptb/fnn", "ptb/fofe"))
+        row.recipe
+        for name, row in rows.EXPERIMENTS.items()
+        if name.startswith(("ptb/fnn", "ptb/fofe"))
     }
     assert shared == {best.recipe, rows.AS_PRINTED}
 
 
 @pytest.mark.parametrize("cell", ["rnn", "lstm", None])
 def test_baselines_see_just_what_they_should(cell):
-    trigram = replace(rows.ROWS["ptb/fnn3"].architecture, embedding=8, hidden=(30, 30))
+    trigram = replace(rows.EXPERIMENTS["ptb/fnn3"].architecture, embedding=8, hidden=(30, 30))
     layout = Layout(20, 20, 16)
     network = RecurrentNetwork(cell, trigram, layout) if cell else Network(trigram, layout)
     inputs, targets = np.arange(2, 14), np.full(12, 5)
@@ -104,14 +106,14 @@ def test_baselines_see_just_what_they_should(cell):
 @pytest.mark.parametrize("cell", ["rnn", "lstm"])
 @given(st.lists(st.integers(1, 14), min_size=1, max_size=5), st.integers(0, 3))
 def test_recurrent_batches_score_as_their_sentences_do_one_by_one(cell, lengths, context):
-    small = replace(rows.ROWS["ptb/rnn"].architecture, embedding=4, hidden=(6,))
+    small = replace(rows.EXPERIMENTS["ptb/rnn"].architecture, embedding=4, hidden=(6,))
     network = RecurrentNetwork(cell, small, Layout(20, 20, 16))
     inputs, targets = np.random.default_rng(lengths).integers(20, size=(2, sum(lengths)))
     context = min(context, lengths[0] - 1)
     each = network.embedding(torch.from_numpy(inputs)).split(lengths)
     states = torch.cat([network.cell(sentence)[0] for sentence in each])
     batch = Batch(inputs, np.array(lengths), targets[context:], None)
-    expected = network.output(states[context:], batch.targets, network.excerpt(batch))
+    expected = network.output(states[context:], batch.targets, network.gather(batch))
     torch.testing.assert_close(network(batch), expected)
 
 

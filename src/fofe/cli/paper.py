@@ -44,7 +44,7 @@ def enwik(dumps: tuple[Path, ...], folder: Path, vocab_size: int) -> None:
 @click.option(
     "--work", type=Path, default="runs", show_default=True, help="For corpora and checkpoints."
 )
-@click.option("--wikipedia", type=Path, help="A dump for ltcb, the stand-in for enwik9.")
+@click.option("--wikipedia", type=Path, help="A dump for ltcb, the substitute for enwik9.")
 @click.option("--enwik9", type=Path, help="enwik9 itself, for the rows of that name.")
 @click.option("--page", type=Path, help="Refresh the marked tables of this Markdown page.")
 @shared.flag("--list", "list_only", help="List the rows, and which are finished.")

@@ -1,1 +1,1 @@
-"""Token ids to probabilities: the contract, the C++ extension and its NumPy twin."""
+"""Token ids to probabilities: the contract, the C++ extension and its NumPy reference."""

@@ -1,4 +1,4 @@
-"""The scorer in plain NumPy: the extension's reference, and its stand-in where none is built."""
+"""The scorer in plain NumPy: the extension's reference, and the fallback where none is built."""
 
 import math
 from collections.abc import Iterator, Sequence

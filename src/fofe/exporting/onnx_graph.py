@@ -52,8 +52,8 @@ class _Builder:
         if name not in self._matrices:
             weights, scales = self.model.int8(name)
             self._matrices[name] = self("Mul", self.cast(weights), scales[:, None])
-            if (balance := self.model.balance(name)) is not None:
-                self._matrices[name] = self("Mul", self._matrices[name], balance)
+            if (input_scales := self.model.activation_scales(name)) is not None:
+                self._matrices[name] = self("Mul", self._matrices[name], input_scales)
         return self._matrices[name]
 
     def linear(self, name: str, x: str) -> str:

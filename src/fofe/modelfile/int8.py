@@ -12,33 +12,35 @@ Weights = NDArray[np.int8]
 Scales = NDArray[np.float32]
 
 # csrc/kernels/kernels.h says why sums of 16 bits hold while weights keep within these bounds.
-WIDEST_SHORT, _LONGEST_SPAN, MOST_SHORT_WEIGHT = 128, 64, 511
+WIDEST_FOR_INT16, _LONGEST_SPAN, MOST_INT16_WEIGHT = 128, 64, 511
 _ROWS_AT_ONCE = 1024  # so few stay in the processor's cache
 
 
-def short_sums(depth: int) -> NDArray[np.float32]:
+def int16_sums(depth: int) -> NDArray[np.float32]:
     """(depth, sums): 1 where an input goes into that 16-bit sum."""
     padded, inputs = depth + -depth % PANEL, np.arange(depth)
     spans = -(-padded // _LONGEST_SPAN)
     return np.eye(2 * spans, dtype=np.float32)[inputs // (padded // spans) * 2 + inputs // 2 % 2]
 
 
-def _shortened(part: NDArray[np.float32]) -> tuple[NDArray[np.float32], Scales]:
+def _within_int16(part: NDArray[np.float32]) -> tuple[NDArray[np.float32], Scales]:
     """Whole numbers within the bound, and what they must be multiplied by to give `part`."""
-    sums, rounded = short_sums(part.shape[1]), np.rint(part)
+    sums, rounded = int16_sums(part.shape[1]), np.rint(part)
     steps = np.ones(len(part), np.float32)
-    while (over := (sizes := (abs(rounded) @ sums).max(axis=1)) > MOST_SHORT_WEIGHT).any():
-        steps[over] *= sizes[over] / np.float32(MOST_SHORT_WEIGHT - 3)
+    while (over := (sizes := (abs(rounded) @ sums).max(axis=1)) > MOST_INT16_WEIGHT).any():
+        steps[over] *= sizes[over] / np.float32(MOST_INT16_WEIGHT - 3)
         rounded[over] = np.rint(part[over] / steps[over, None])
     return rounded, steps
 
 
-def quantize(matrix: NDArray[Any], scales: Scales | None, short: bool) -> tuple[Weights, Scales]:
+def quantize(
+    matrix: NDArray[Any], scales: Scales | None, for_int16: bool
+) -> tuple[Weights, Scales]:
     """int8 weights with one scale for each row, from floats, or from int8 beside their `scales`.
 
-    If `short`, a row that could overflow a 16-bit sum gets coarser steps.
+    If `for_int16`, a row that could overflow a 16-bit sum gets coarser steps.
     """
-    if scales is not None and not short:
+    if scales is not None and not for_int16:
         return matrix, scales
     weights, fitted = np.empty(matrix.shape, np.int8), np.empty(len(matrix), np.float32)
     for start in range(0, len(matrix), _ROWS_AT_ONCE):
@@ -49,7 +51,7 @@ def quantize(matrix: NDArray[Any], scales: Scales | None, short: bool) -> tuple[
             part /= fitted[rows, None]
         else:
             fitted[rows] = scales[rows]
-        weights[rows], steps = _shortened(part) if short else (np.rint(part, out=part), 1)
+        weights[rows], steps = _within_int16(part) if for_int16 else (np.rint(part, out=part), 1)
         fitted[rows] *= steps
     return weights, fitted
 

@@ -13,7 +13,7 @@ from fofe.modelfile.architecture import LEAST_CODE_SCALE, MAX_VOCABULARY, MAX_WI
 from fofe.modelfile.container import Arrays
 from fofe.modelfile.corrections import PREFIX, Corrections, expected_arrays
 from fofe.modelfile.int8 import (
-    WIDEST_SHORT,
+    WIDEST_FOR_INT16,
     from_levels,
     from_panels,
     quantize,
@@ -96,11 +96,11 @@ class StoredModel:
         values = self.arrays[name].astype(np.float32)
         if f"{name}.scales" in self.arrays:
             values *= self.arrays[f"{name}.scales"][:, None]
-            if (balance := self.balance(name)) is not None:
-                values *= balance
+            if (input_scales := self.activation_scales(name)) is not None:
+                values *= input_scales
         return values
 
-    def balance(self, name: str) -> NDArray[np.float32] | None:
+    def activation_scales(self, name: str) -> NDArray[np.float32] | None:
         """What the engine multiplies this matrix's inputs by. Its int8 form is divided by that."""
         later = range(1, len(self.architecture.hidden))
         readers = [*(f"layers.{i}.weight" for i in later), "projection.weight"]
@@ -129,10 +129,12 @@ class StoredModel:
             self.arrays[name],
             self.arrays.get(f"{name}.scales"),
         )
-        if scales is None and (balance := self.balance(name)) is not None:
-            matrix = matrix / balance
+        if scales is None and (input_scales := self.activation_scales(name)) is not None:
+            matrix = matrix / input_scales
         narrow = (
-            net.gated and not net.as_in_paper and max(net.embedding, *net.hidden) <= WIDEST_SHORT
+            net.gated
+            and not net.as_in_paper
+            and max(net.embedding, *net.hidden) <= WIDEST_FOR_INT16
         )
         if name == "projection.weight":
             return quantize(matrix, scales, narrow and self._has_even_channels())
@@ -269,8 +271,11 @@ class StoredModel:
             corrections.check_sizes()
         factors = np.concatenate([a for name, a in self.arrays.items() if name.endswith("factors")])
         check(((factors >= 0) & (factors <= 1)).all(), "a forgetting factor is outside [0, 1]")
-        balances = [a for name, a in self.arrays.items() if name.endswith("balance")]
-        check(all((a >= 1 / _LARGEST).all() for a in balances), "a balance is not positive")
+        activation_scales = [a for name, a in self.arrays.items() if name.endswith("balance")]
+        check(
+            all((a >= 1 / _LARGEST).all() for a in activation_scales),
+            "an activation scale is not positive",
+        )
         if self.architecture.document:
             check_count("the cache's length", len(self.arrays["cache.decay"]), 1, _MAX_CACHE)
             positive = all((self.arrays[name] > 0).all() for name in ("cache.decay", "cache.words"))

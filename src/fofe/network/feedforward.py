@@ -14,8 +14,8 @@ from fofe.modelfile.architecture import Architecture
 from fofe.modelfile.layout import Layout
 from fofe.modelfile.ngrams import Keys, NgramIndex
 from fofe.network.dropout import Dropout
-from fofe.network.first_layer import Folded, fold
-from fofe.network.gathered import Excerpt, Rows, chains_of, excerpt_ngrams, excerpt_words
+from fofe.network.first_layer import DistinctWords, distinct_words
+from fofe.network.gathered import Gathered, Rows, chains_of, gather_ngrams, gather_words
 from fofe.network.output import TreeSoftmax
 from fofe.nn import FOFE
 
@@ -34,14 +34,18 @@ class Layer(nn.Module):
         self.parts = nn.ModuleList(nn.Linear(inputs, width) for _ in range(1 + gated))
 
     def forward(
-        self, x: Tensor, lengths: Tensor, folded: Folded | None = None, rows: Tensor | None = None
+        self,
+        x: Tensor,
+        lengths: Tensor,
+        distinct: DistinctWords | None = None,
+        rows: Tensor | None = None,
     ) -> Tensor:
-        """With `folded`, `x` holds the vectors of its words, and not their codes.
+        """With `distinct`, `x` holds the vectors of its words, and not their codes.
 
         `rows` are added to the sums: the gates, and then the values.
         """
         parts = cast(Iterable[nn.Linear], self.parts)
-        sums = [folded.linear(part, x) if folded else part(x) for part in parts]
+        sums = [distinct.linear(part, x) if distinct else part(x) for part in parts]
         if rows is not None:
             sums = [each + more for each, more in zip(sums, rows.chunk(len(sums), 1), strict=True)]
         y, *values = sums
@@ -88,21 +92,21 @@ class LanguageNetwork(nn.Module):
     def tensor(self, array: np.ndarray) -> Tensor:
         return upload(array, self.output.words.device)
 
-    def excerpt(
+    def gather(
         self,
         batch: Batch,
         whole: Batch | None = None,
         sparse_words: bool = False,
         ngrams: bool = True,
-    ) -> Excerpt:
+    ) -> Gathered:
         """For a step, `whole` is the batch of all ranks. Without it, nothing is copied.
 
         `sparse_words` and `ngrams` say which of the two tables are.
         """
         output = self.output
         if whole and sparse_words:
-            return excerpt_words(output.words, output.word_bias, output.layout, batch, whole)
-        return Excerpt(Rows(output.words), Rows(output.word_bias), batch.inputs, batch.targets)
+            return gather_words(output.words, output.word_bias, output.layout, batch, whole)
+        return Gathered(Rows(output.words), Rows(output.word_bias), batch.inputs, batch.targets)
 
     def glorot(self) -> None:
         for parameter in self.parameters():
@@ -162,50 +166,50 @@ class Network(LanguageNetwork):
         hidden = hidden if self.architecture.as_in_paper else Normalize.apply(hidden)
         return self.dropout(hidden, self.hidden_dropout)
 
-    def _fold(self, inputs: Tensor, lengths: Tensor) -> Folded | None:
+    def _distinct_words(self, inputs: Tensor, lengths: Tensor) -> DistinctWords | None:
         """Dropout makes every token distinct, and fast products leave nothing to gain."""
         slow_products = inputs.is_cpu and not torch.is_autocast_enabled("cpu")
         if self.dropout.active or not slow_products:
             return None
-        return fold(self.fofe, inputs, lengths, self.architecture.embedding)
+        return distinct_words(self.fofe, inputs, lengths, self.architecture.embedding)
 
-    def excerpt(
+    def gather(
         self,
         batch: Batch,
         whole: Batch | None = None,
         sparse_words: bool = False,
         ngrams: bool = True,
-    ) -> Excerpt:
-        excerpt = super().excerpt(batch, whole, sparse_words)
+    ) -> Gathered:
+        gathered = super().gather(batch, whole, sparse_words)
         if self.ngrams is None or self.ngram_index is None:
-            return excerpt
+            return gathered
         if whole and ngrams:
-            rows, chains = excerpt_ngrams(self.ngrams, self.ngram_index, batch, whole)
+            rows, chains = gather_ngrams(self.ngrams, self.ngram_index, batch, whole)
         else:
             rows, chains = Rows(self.ngrams), chains_of(self.ngram_index, batch)
-        return excerpt._replace(ngrams=rows, chains=chains)
+        return gathered._replace(ngrams=rows, chains=chains)
 
-    def _ngram_sums(self, excerpt: Excerpt) -> Tensor | None:
-        if not excerpt.ngrams or excerpt.chains is None:
+    def _ngram_sums(self, gathered: Gathered) -> Tensor | None:
+        if not gathered.ngrams or gathered.chains is None:
             return None
-        token, order = np.nonzero(excerpt.chains.T >= 0)
-        rows = excerpt.ngrams.values.index_select(0, self.tensor(excerpt.chains[order, token]))
-        return rows.new_zeros(len(excerpt.inputs), rows.shape[1]).index_add_(
+        token, order = np.nonzero(gathered.chains.T >= 0)
+        rows = gathered.ngrams.values.index_select(0, self.tensor(gathered.chains[order, token]))
+        return rows.new_zeros(len(gathered.inputs), rows.shape[1]).index_add_(
             0, self.tensor(token), rows
         )
 
-    def forward(self, batch: Batch, excerpt: Excerpt | None = None) -> Tensor:
-        excerpt, targets = excerpt or self.excerpt(batch), batch.targets
-        inputs, lengths = self.tensor(excerpt.inputs), torch.from_numpy(batch.lengths)
-        folded = self._fold(inputs, lengths)
-        words = folded.words if folded else inputs
+    def forward(self, batch: Batch, gathered: Gathered | None = None) -> Tensor:
+        gathered, targets = gathered or self.gather(batch), batch.targets
+        inputs, lengths = self.tensor(gathered.inputs), torch.from_numpy(batch.lengths)
+        distinct = self._distinct_words(inputs, lengths)
+        words = distinct.words if distinct else inputs
         if self.embedding is None:
-            vectors, excerpt = self.output.embed(words, excerpt)
+            vectors, gathered = self.output.embed(words, gathered)
         else:
             vectors = self.embedding(words)
-        if not folded:
+        if not distinct:
             vectors = self.fofe(self.dropout(vectors), lengths)
-        hidden = self.layers[0](vectors, lengths, folded, self._ngram_sums(excerpt))
+        hidden = self.layers[0](vectors, lengths, distinct, self._ngram_sums(gathered))
         for layer in self.layers[1:]:
             change = layer(self._before_layer(hidden), lengths)
             hidden = hidden + change if self.architecture.residual else change
@@ -213,7 +217,7 @@ class Network(LanguageNetwork):
         if self.projection is not None:
             hidden = self.projection(hidden)
         hidden = hidden[len(inputs) - len(targets) :]  # the rest was context
-        log_probs = self.output(hidden, targets, excerpt)
+        log_probs = self.output(hidden, targets, gathered)
 
         if self.cache_gate is None or batch.cached is None:
             return log_probs

@@ -31,7 +31,7 @@ class _SparseProduct(torch.autograd.Function):
         return ctx.transposed.times(upstream[0].contiguous()), None, None
 
 
-class Folded(NamedTuple):
+class DistinctWords(NamedTuple):
     """A batch's codes, each as a weighted sum of words."""
 
     words: Tensor  # the distinct ones
@@ -45,7 +45,7 @@ class Folded(NamedTuple):
         return _SparseProduct.apply(table, self.by_token, self.by_word).add_(layer.bias)
 
 
-def fold(fofe: FOFE, ids: Tensor, lengths: Tensor, width: int) -> Folded | None:
+def distinct_words(fofe: FOFE, ids: Tensor, lengths: Tensor, width: int) -> DistinctWords | None:
     """For fixed factors and `width`-wide word vectors. None if this batch would gain nothing."""
     sizes, tokens = lengths.numpy(), len(ids)
     impulse = torch.zeros(sizes.max(), 1)
@@ -64,7 +64,7 @@ def fold(fofe: FOFE, ids: Tensor, lengths: Tensor, width: int) -> Folded | None:
     term = np.arange(len(token)) - (terms.cumsum() - terms)[token]
     column = place[token - distance[term]] * codes + code[term]
     weights = response[distance, code][term]
-    return Folded(
+    return DistinctWords(
         torch.from_numpy(words),
         Sums.of(token, column, weights, tokens),
         Sums.of(column, token, weights, len(words) * codes),

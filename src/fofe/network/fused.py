@@ -1,7 +1,7 @@
 """A step in the extension, which takes a few sentences at a time through every layer and back.
 
 PyTorch passes over the whole batch for each operation, and on a CPU that takes most of a narrow
-network's time. `Network.forward` with autograd is the twin, and serves wherever this cannot.
+network's time. `Network.forward` with autograd is the reference, and serves where this cannot.
 """
 
 from typing import Any, cast
@@ -14,7 +14,7 @@ from fofe.corpus.batches import Batch
 from fofe.engine.extension import native, training_kernels
 from fofe.modelfile.layout import PANEL
 from fofe.network.feedforward import LanguageNetwork, Layer, Network
-from fofe.network.gathered import Excerpt
+from fofe.network.gathered import Gathered
 from fofe.network.output import NEVER
 
 _WIDEST_BEFORE_BFLOAT16 = 128  # beyond it, a processor's bfloat16 products gain more
@@ -54,7 +54,7 @@ def _dense_parts(network: Network, head_words: Tensor, head_bias: Tensor) -> lis
 
 
 def _masks(network: Network, inputs: int) -> dict[str, Tensor]:
-    """In the order in which the twin draws them."""
+    """In the order in which the reference draws them."""
     net, dropout, like = network.architecture, network.dropout, network.output.words
     if not dropout.active:
         return {}
@@ -67,32 +67,32 @@ def _masks(network: Network, inputs: int) -> dict[str, Tensor]:
 def fused_log_probs(
     network: LanguageNetwork,
     batch: Batch,
-    excerpt: Excerpt,
+    gathered: Gathered,
     weight: float = 0,
     d_first: Tensor | None = None,
 ) -> Tensor:
-    """As `network(batch, excerpt)`. With a `weight`, also as `(-weight * that).sum().backward()`.
+    """As `network(batch, gathered)`. With a `weight`, also as `(-weight * that).sum().backward()`.
 
     Gradients must be clear before. If `d_first` is given, it receives each input's gradient at the
     first layer's sums, and the n-gram embeddings get none.
     """
     assert isinstance(network, Network)
     net, output, layout = network.architecture, network.output, network.output.layout
-    tables = {"words": excerpt.words.values, "words bias": excerpt.word_bias.values}
+    tables = {"words": gathered.words.values, "words bias": gathered.word_bias.values}
     # The head's words are both rows of a table and a part of a dense matrix.
     heads = [table.detach()[: layout.head_words].requires_grad_() for table in tables.values()]
     parts = _dense_parts(network, *heads)
     arrays: dict[str, Any] = {
-        "inputs": excerpt.inputs,
+        "inputs": gathered.inputs,
         "fresh": batch.fresh().view(np.uint8),
         "entries": layout.head_entry(batch.targets),
-        "chosen words": excerpt.targets,
+        "chosen words": gathered.targets,
     }
     if layout.groups:
         tables |= {"classes": output.classes, "classes bias": output.class_bias}
         arrays["chosen classes"] = layout.class_of(batch.targets)
-    if excerpt.ngrams:
-        tables["ngrams"], arrays["ngram rows"] = excerpt.ngrams.values, excerpt.chains
+    if gathered.ngrams:
+        tables["ngrams"], arrays["ngram rows"] = gathered.ngrams.values, gathered.chains
     if network.cache_gate:
         arrays["cached"] = batch.cached
     factors = network.fofe.forgetting_factors

@@ -33,7 +33,7 @@ class NgramGradient(NamedTuple):
     by_input: Tensor  # each of an input's n-grams has this gradient
 
 
-class Excerpt(NamedTuple):
+class Gathered(NamedTuple):
     """The arrays of ids count the rows that are here."""
 
     words: Rows  # the head, and then whole classes
@@ -53,9 +53,9 @@ class Excerpt(NamedTuple):
         return {name: rows for name, rows in named.items() if rows and rows.numbers is not None}
 
 
-def excerpt_words(
+def gather_words(
     words: Tensor, bias: Tensor, layout: Layout, batch: Batch, whole: Batch
-) -> Excerpt:
+) -> Gathered:
     """The classes that `whole` meets. `batch` is all of it, or one rank's share."""
     head, size = layout.head_words, layout.class_size
     met = np.zeros(layout.classes + 1, bool)  # the last stands for the head
@@ -66,16 +66,14 @@ def excerpt_words(
     numbers = np.concatenate([np.arange(head), members.ravel()])
     skipped = np.append(np.cumsum(~met[:-1]) * size, 0)
     inputs, targets = batch.inputs - skipped[own[0]], batch.targets - skipped[own[1]]
-    return Excerpt(Rows.of(words, numbers), Rows.of(bias, numbers), inputs, targets)
+    return Gathered(Rows.of(words, numbers), Rows.of(bias, numbers), inputs, targets)
 
 
 def chains_of(index: NgramIndex, batch: Batch) -> Ids:
     return index.chains(longest_keys(batch.inputs, batch.fresh()))
 
 
-def excerpt_ngrams(
-    table: Tensor, index: NgramIndex, batch: Batch, whole: Batch
-) -> tuple[Rows, Ids]:
+def gather_ngrams(table: Tensor, index: NgramIndex, batch: Batch, whole: Batch) -> tuple[Rows, Ids]:
     """The rows that `whole` meets, and the chains of `batch` through those."""
     chains = chains_of(index, batch)
     met = np.zeros(len(table) + 1, bool)

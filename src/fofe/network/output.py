@@ -14,7 +14,7 @@ from torch import Tensor
 from fofe.corpus.batches import Ids
 from fofe.device import upload
 from fofe.modelfile.layout import Layout
-from fofe.network.gathered import Excerpt
+from fofe.network.gathered import Gathered
 from fofe.network.sampling import Sampler
 from fofe.network.softmax import add_level, head_log_probs
 
@@ -94,13 +94,13 @@ class TreeSoftmax(torch.nn.Module):
         if not self.layout.classes and 0 < 2 * size < len(unigram):
             self.sampler = Sampler(unigram, size)
 
-    def embed(self, ids: Tensor, excerpt: Excerpt) -> tuple[Tensor, Excerpt]:
-        """For a tied model: these rows' vectors, and the excerpt to hand to `forward`."""
-        vectors, table = _SharedLookup.apply(excerpt.words.values, ids)
-        return vectors, excerpt._replace(words=excerpt.words._replace(values=table))
+    def embed(self, ids: Tensor, gathered: Gathered) -> tuple[Tensor, Gathered]:
+        """For a tied model: these rows' vectors, and the gathered to hand to `forward`."""
+        vectors, table = _SharedLookup.apply(gathered.words.values, ids)
+        return vectors, gathered._replace(words=gathered.words._replace(values=table))
 
-    def forward(self, hidden: Tensor, targets: Ids, excerpt: Excerpt) -> Tensor:
-        layout, words, bias = self.layout, excerpt.words.values, excerpt.word_bias.values
+    def forward(self, hidden: Tensor, targets: Ids, gathered: Gathered) -> Tensor:
+        layout, words, bias = self.layout, gathered.words.values, gathered.word_bias.values
         if self.training and self.sampler:
             return self.sampler.log_probs(hidden, words, bias, upload(targets, hidden.device))
         with torch.autocast(hidden.device.type, enabled=False):
@@ -115,5 +115,5 @@ class TreeSoftmax(torch.nn.Module):
             if layout.groups:
                 classes = self.classes, self.class_bias, layout.group_size
                 log_probs = add_level(log_probs, hidden, *classes, layout.class_of(targets))
-            chosen = excerpt.targets - head
+            chosen = gathered.targets - head
             return add_level(log_probs, hidden, words, bias, layout.class_size, chosen)

@@ -8,7 +8,7 @@ from fofe.corpus.batches import Batch
 from fofe.modelfile.architecture import Architecture
 from fofe.modelfile.layout import Layout
 from fofe.network.feedforward import LanguageNetwork
-from fofe.network.gathered import Excerpt
+from fofe.network.gathered import Gathered
 
 _STRETCH = 4  # words of each sentence that one call takes
 
@@ -26,7 +26,7 @@ class RecurrentNetwork(LanguageNetwork):
         self.projection = nn.Linear(width, bottleneck) if bottleneck else nn.Identity()
         self.glorot()
 
-    def forward(self, batch: Batch, excerpt: Excerpt | None = None) -> Tensor:
+    def forward(self, batch: Batch, gathered: Gathered | None = None) -> Tensor:
         # A PackedSequence is several times slower on a CPU: its backward pass is quadratic. So
         # the sentences, longest first, go through in dense stretches, and drop out as they end.
         order = np.argsort(-batch.lengths, kind="stable")
@@ -53,4 +53,4 @@ class RecurrentNetwork(LanguageNetwork):
         rows = np.flatnonzero(np.concatenate(real))
         rows = rows[positions[rows].argsort()][len(batch.inputs) - len(batch.targets) :]
         hidden = self.dropout(torch.cat(outputs).index_select(0, self.tensor(rows)))
-        return self.output(self.projection(hidden), batch.targets, excerpt or self.excerpt(batch))
+        return self.output(self.projection(hidden), batch.targets, gathered or self.gather(batch))

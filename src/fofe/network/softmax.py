@@ -45,37 +45,37 @@ def head_log_probs(hidden: Tensor, weight: Tensor, bias: Tensor, chosen: Ids) ->
 
 
 class _Blocks(NamedTuple):
-    """Tokens seated in equal blocks, one node to a block, so that a batched product serves all.
+    """Tokens bucketed in equal blocks, one node to a block, so that a batched product serves all.
 
-    Block n belongs to node n. A node with more tokens than seats takes extra blocks after those.
+    Block n belongs to node n. A node with more tokens than slots takes extra blocks after those.
     """
 
-    seats: Tensor  # of each token, counted through all blocks
+    slots: Tensor  # of each token, counted through all blocks
     extra: Tensor  # the node of each extra block
-    shape: tuple[int, int]  # blocks, seats in each
+    shape: tuple[int, int]  # blocks, slots in each
 
     @classmethod
-    def seat(cls, node_of: Ids, nodes: int, device: torch.device) -> "_Blocks":
+    def of(cls, node_of: Ids, nodes: int, device: torch.device) -> "_Blocks":
         """`node_of` is sorted."""
         rows = 2 + len(node_of) * 5 // (4 * nodes)
         counts = np.bincount(node_of, minlength=nodes)
         extras = np.maximum(counts - 1, 0) // rows
         rank = np.arange(len(node_of)) - (counts.cumsum() - counts)[node_of]
         overflow = (nodes - 1 + extras.cumsum() - extras)[node_of] * rows
-        seats = np.where(rank < rows, node_of * rows, overflow) + rank
+        slots = np.where(rank < rows, node_of * rows, overflow) + rank
         extra = np.arange(nodes, dtype=np.int64).repeat(extras)
-        return cls(upload(seats, device), upload(extra, device), (nodes + len(extra), rows))
+        return cls(upload(slots, device), upload(extra, device), (nodes + len(extra), rows))
 
     def spread(self, rows: Tensor) -> Tensor:
-        seated = rows.new_zeros(self.shape[0] * self.shape[1], rows.shape[1])
-        return seated.index_copy_(0, self.seats, rows).view(*self.shape, -1)
+        bucketed = rows.new_zeros(self.shape[0] * self.shape[1], rows.shape[1])
+        return bucketed.index_copy_(0, self.slots, rows).view(*self.shape, -1)
 
-    def multiply(self, seated: Tensor, by_node: Tensor, by_extra: Tensor) -> Tensor:
+    def multiply(self, bucketed: Tensor, by_node: Tensor, by_extra: Tensor) -> Tensor:
         """Each token's row times its node's matrix."""
-        result, nodes = seated.new_empty(*self.shape, by_node.shape[2]), len(by_node)
-        torch.bmm(seated[:nodes], by_node, out=result[:nodes])
-        torch.bmm(seated[nodes:], by_extra, out=result[nodes:])
-        return result.flatten(0, 1).index_select(0, self.seats)
+        result, nodes = bucketed.new_empty(*self.shape, by_node.shape[2]), len(by_node)
+        torch.bmm(bucketed[:nodes], by_node, out=result[:nodes])
+        torch.bmm(bucketed[nodes:], by_extra, out=result[nodes:])
+        return result.flatten(0, 1).index_select(0, self.slots)
 
 
 class _Within(torch.autograd.Function):
@@ -89,23 +89,23 @@ class _Within(torch.autograd.Function):
         chosen: Tensor,
         blocks: _Blocks,
     ) -> Tensor:
-        seated, extra_members = blocks.spread(hidden), members.index_select(0, blocks.extra)
-        logits = blocks.multiply(seated, members.mT, extra_members.mT)
+        bucketed, extra_members = blocks.spread(hidden), members.index_select(0, blocks.extra)
+        logits = blocks.multiply(bucketed, members.mT, extra_members.mT)
         log_probs, error = softmax_in_place(logits.add_(bias.index_select(0, node_of)), chosen)
-        ctx.save_for_backward(members, extra_members, seated, error, node_of)
+        ctx.save_for_backward(members, extra_members, bucketed, error, node_of)
         ctx.blocks = blocks
         return log_probs
 
     @staticmethod
     def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor | None, ...]:
-        members, extra_members, seated, error, node_of = ctx.saved_tensors
+        members, extra_members, bucketed, error, node_of = ctx.saved_tensors
         blocks, nodes = ctx.blocks, len(members)
         error = error * -upstream[0].to(error.dtype)[:, None]
-        seated_error = blocks.spread(error)
-        d_members = seated_error[:nodes].mT @ seated[:nodes]
-        d_members.index_add_(0, blocks.extra, seated_error[nodes:].mT @ seated[nodes:])
+        bucketed_error = blocks.spread(error)
+        d_members = bucketed_error[:nodes].mT @ bucketed[:nodes]
+        d_members.index_add_(0, blocks.extra, bucketed_error[nodes:].mT @ bucketed[nodes:])
         d_bias = error.new_zeros(members.shape[:2]).index_add_(0, node_of, error)
-        d_hidden = blocks.multiply(seated_error, members, extra_members)
+        d_hidden = blocks.multiply(bucketed_error, members, extra_members)
         return d_hidden, d_members, d_bias, None, None, None
 
 
@@ -118,7 +118,7 @@ def add_level(
     tokens = np.flatnonzero(chosen >= 0)
     tokens = tokens[chosen[tokens].argsort(kind="stable")]
     node_of, member = np.divmod(chosen[tokens], size)
-    blocks = _Blocks.seat(node_of, len(vectors) // size, hidden.device)
+    blocks = _Blocks.of(node_of, len(vectors) // size, hidden.device)
     on_device, *places = (upload(ids, hidden.device) for ids in (tokens, node_of, member))
     members = vectors.to(hidden.dtype).unflatten(0, (-1, size))
     within = _Within.apply(

@@ -8,7 +8,7 @@ from fofe.training.config.recipe import Recipe
 
 PAPER_NETWORK, PAPER_RECIPE = PRESETS["paper"].architecture, PRESETS["paper"].recipe
 AS_PRINTED = Recipe(0.4, 0.0, 200, epochs=50, optimizer="sgd", momentum=0.0, schedule="halving")
-# For the stand-in, on which the paper's own recipe would take weeks of a CPU.
+# For the substitute corpus, on which the paper's own recipe would take weeks of a CPU.
 ONE_EPOCH = Recipe(0.01, 0.05, batch_tokens=8192, epochs=1)
 FACTOR_RECIPE = Recipe(0.02, 0.1, batch_tokens=2048, epochs=2)
 FACTORS = 0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0
@@ -16,7 +16,7 @@ _SENTENCES_256 = 5120  # tokens, at Wikipedia's twenty to a sentence
 
 
 @dataclass(frozen=True)
-class Row:
+class Experiment:
     label: str
     paper: float | None = None  # test perplexity
     ngram_order: int = 0  # Kneser-Ney, if not 0
@@ -34,30 +34,33 @@ def _recurrent(embedding: int, width: int) -> Architecture:
     return replace(PAPER_NETWORK, embedding=embedding, hidden=(width,), order=1)
 
 
-def _ptb() -> dict[str, Row]:
+def _ptb() -> dict[str, Experiment]:
     # Recurrent gradients explode now and then, so theirs are clipped.
     recurrent = replace(PAPER_RECIPE, clip_norm=0.5)
     names = "bigram", "trigram", "4-gram", "5-gram", "6-gram"
     return {
-        "kn5": Row("Kneser-Ney 5-gram", 141, 5),
-        "rnn": Row("RNN", 123, 0, _recurrent(400, 400), recurrent, "rnn"),
-        "lstm": Row("LSTM", 117, 0, _recurrent(200, 400), recurrent, "lstm"),
+        "kn5": Experiment("Kneser-Ney 5-gram", 141, 5),
+        "rnn": Experiment("RNN", 123, 0, _recurrent(400, 400), recurrent, "rnn"),
+        "lstm": Experiment("LSTM", 117, 0, _recurrent(200, 400), recurrent, "lstm"),
         **{
-            f"fnn{order + 1}": Row(f"{name} network", paper, 0, _network(order, 0.0))
+            f"fnn{order + 1}": Experiment(f"{name} network", paper, 0, _network(order, 0.0))
             for order, (name, paper) in enumerate(
                 zip(names, (176, 131, 118, 114, 113), strict=True), 1
             )
         },
-        "fofe1": Row("1st-order FOFE", 116, 0, _network(1, 0.7)),
-        "fofe2": Row("2nd-order FOFE", 108),
-        "fofe2-as-printed": Row("2nd-order FOFE, recipe as printed", 108, recipe=AS_PRINTED),
+        "fofe1": Experiment("1st-order FOFE", 116, 0, _network(1, 0.7)),
+        "fofe2": Experiment("2nd-order FOFE", 108),
+        "fofe2-as-printed": Experiment("2nd-order FOFE, recipe as printed", 108, recipe=AS_PRINTED),
     }
 
 
-def _enwik9() -> dict[str, Row]:
+def _enwik9() -> dict[str, Experiment]:
     small = replace(AS_PRINTED, learning_rate=0.01, momentum=0.9, batch_tokens=500)
     large = replace(small, batch_tokens=_SENTENCES_256)
-    rows = {"kn3": Row("Kneser-Ney 3-gram", 156, 3), "kn5": Row("Kneser-Ney 5-gram", 132, 5)}
+    rows = {
+        "kn3": Experiment("Kneser-Ney 3-gram", 156, 3),
+        "kn5": Experiment("Kneser-Ney 5-gram", 132, 5),
+    }
     for order, width, paper in (
         (1, 400, 241),
         (2, 400, 155),
@@ -66,25 +69,29 @@ def _enwik9() -> dict[str, Row]:
         (4, 400, 125),
     ):
         label = f"network [{order}×200]-{width}-{width}"
-        rows[f"fnn{order + 1}-{width}"] = Row(label, paper, 0, _network(order, 0.0, width), small)
-    rows["rnn-600"] = Row(
+        rows[f"fnn{order + 1}-{width}"] = Experiment(
+            label, paper, 0, _network(order, 0.0, width), small
+        )
+    rows["rnn-600"] = Experiment(
         "RNN [1×600]-600", 112, 0, _recurrent(600, 600), replace(large, clip_norm=0.5), "rnn"
     )
     for order, width, paper in (1, 400, 120), (1, 600, 115), (2, 400, 112), (2, 600, 107):
         label = f"FOFE [{order}×200]-{width}-{width}"
-        rows[f"fofe{order}-{width}"] = Row(label, paper, 0, _network(order, 0.7, width), large)
+        rows[f"fofe{order}-{width}"] = Experiment(
+            label, paper, 0, _network(order, 0.7, width), large
+        )
     return rows
 
 
-def _stand_in(row: Row) -> Row:
+def _on_substitute(row: Experiment) -> Experiment:
     two_level = replace(row.architecture, head_words=256)
     recipe = replace(ONE_EPOCH, clip_norm=row.recipe.clip_norm)
     return replace(row, architecture=two_level, recipe=recipe, bottleneck=128)
 
 
-def _factors() -> dict[str, Row]:
+def _factors() -> dict[str, Experiment]:
     return {
-        f"order{order}-{factor:g}": Row(
+        f"order{order}-{factor:g}": Experiment(
             f"order {order}, α = {factor:g}",
             architecture=replace(_network(order, factor, 128), embedding=64, head_words=144),
             recipe=FACTOR_RECIPE,
@@ -94,13 +101,13 @@ def _factors() -> dict[str, Row]:
     }
 
 
-_EXPERIMENTS = {
+_BY_TABLE = {
     "ptb": _ptb(),
     "factor": _factors(),
-    "ltcb": {name: _stand_in(row) for name, row in _enwik9().items()},
+    "ltcb": {name: _on_substitute(row) for name, row in _enwik9().items()},
     "enwik9": _enwik9(),
 }
-ROWS = {
-    f"{group}/{name}": row for group, rows in _EXPERIMENTS.items() for name, row in rows.items()
+EXPERIMENTS = {
+    f"{group}/{name}": row for group, rows in _BY_TABLE.items() for name, row in rows.items()
 }
 OTHERS = "collisions/simulation", "collisions/ptb", "collisions/ltcb", "speed/ptb"

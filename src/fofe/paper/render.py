@@ -7,7 +7,7 @@ from typing import Any
 
 from fofe.errors import FileError
 from fofe.files import replace_atomically
-from fofe.paper.experiments import FACTORS, ROWS
+from fofe.paper.experiments import EXPERIMENTS, FACTORS
 from fofe.plots import figure, plain_log_axis
 
 Results = dict[str, dict[str, Any]]
@@ -27,7 +27,7 @@ def _perplexity(results: Results, name: str, split: str = "test") -> str:
 def _models(results: Results, group: str) -> str:
     speeds = results.get(f"speed/{group}", {}).get("tokens_per_second", {})
     rows = []
-    for name, row in ROWS.items():
+    for name, row in EXPERIMENTS.items():
         if name.startswith(f"{group}/"):
             epochs = results.get(name, {}).get("epochs")
             cells = [
@@ -39,7 +39,8 @@ def _models(results: Results, group: str) -> str:
             ]
             rows.append(cells + [f"{speeds[name]:,}" if name in speeds else ""] * bool(speeds))
     return markdown_table(
-        ["Model", "Row", "Paper", "Ours", "Epochs"] + ["Training tokens/s"] * bool(speeds), rows
+        ["Model", "Experiment", "Paper", "Ours", "Epochs"] + ["Training tokens/s"] * bool(speeds),
+        rows,
     )
 
 

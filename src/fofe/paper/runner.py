@@ -19,7 +19,7 @@ from fofe.errors import InputError, check, require
 from fofe.files import make_folder, replace_atomically
 from fofe.ngram.kneser_ney import KneserNey
 from fofe.paper.enwik import write_enwik
-from fofe.paper.experiments import OTHERS, ROWS, Row
+from fofe.paper.experiments import EXPERIMENTS, OTHERS, Experiment
 from fofe.paper.ptb import write_ptb
 from fofe.reading.reader import read_lines
 from fofe.training.config.options import Options
@@ -65,7 +65,7 @@ class Runner:
 
     def finished(self) -> dict[str, Result]:
         results = {}
-        for name in filter(self.is_finished, [*OTHERS, *ROWS]):
+        for name in filter(self.is_finished, [*OTHERS, *EXPERIMENTS]):
             try:
                 results[name] = json.loads(self._path(name).read_bytes())
             except ValueError:
@@ -83,7 +83,7 @@ class Runner:
         )
 
     def select(self, wanted: list[str] | None, runnable: bool = True) -> list[str]:
-        every = [*OTHERS, *ROWS]
+        every = [*OTHERS, *EXPERIMENTS]
         names = [] if wanted else every
         for word in wanted or []:
             matches = [name for name in every if word in (name, name.split("/")[0])]
@@ -143,7 +143,7 @@ class Runner:
             return {"settings": {"most_sentences": _SCANNED_SENTENCES}, "counts": counts}
         if name == "speed/ptb":
             return self._speeds(texts)
-        row = ROWS[name]
+        row = EXPERIMENTS[name]
         if not row.ngram_order:
             return self._train(name, row, texts)
         model = KneserNey.train(texts["train"], row.ngram_order)
@@ -153,7 +153,7 @@ class Runner:
         return {"settings": {"order": row.ngram_order}, **scores}
 
     @contextmanager
-    def _open(self, name: str, row: Row, texts: dict[str, Path]) -> Iterator["Run"]:
+    def _open(self, name: str, row: Experiment, texts: dict[str, Path]) -> Iterator["Run"]:
         require("torch", "train")
         from fofe.training.machine import machine
         from fofe.training.run import open_run
@@ -169,7 +169,7 @@ class Runner:
         ):
             yield run
 
-    def _train(self, name: str, row: Row, texts: dict[str, Path]) -> Result:
+    def _train(self, name: str, row: Experiment, texts: dict[str, Path]) -> Result:
         with self._open(name, row, texts) as run:
             run.set_up(resume=run.checkpoint.exists())
             run.train(time.monotonic(), quiet=False)
@@ -192,7 +192,7 @@ class Runner:
         rates: dict[str, list[float]] = {}
         rows = {
             name: row
-            for name, row in ROWS.items()
+            for name, row in EXPERIMENTS.items()
             if name.startswith("ptb/") and not row.ngram_order
         }
         for _ in range(_SPEED_ROUNDS):

@@ -22,7 +22,7 @@ class Gradients(NamedTuple):
 def log_probs(network: LanguageNetwork, batch: Batch) -> Tensor:
     """In float32, whatever training uses."""
     if can_fuse(network):
-        return fused_log_probs(network, batch, network.excerpt(batch))
+        return fused_log_probs(network, batch, network.gather(batch))
     return network(batch)
 
 
@@ -35,20 +35,20 @@ def backpropagate(
     fused = can_fuse(network, machine.dtype)
     # One rank need not copy the n-gram embeddings, nor sum their gradients in a table.
     in_place, d_first = fused and machine.ranks == 1, None
-    excerpt = network.excerpt(batch, whole, sparse_words, ngrams=not in_place)
-    if in_place and excerpt.ngrams:
-        d_first = torch.empty(len(batch.inputs), excerpt.ngrams.values.shape[1])
+    gathered = network.gather(batch, whole, sparse_words, ngrams=not in_place)
+    if in_place and gathered.ngrams:
+        d_first = torch.empty(len(batch.inputs), gathered.ngrams.values.shape[1])
     if fused:
-        loss = fused_log_probs(network, batch, excerpt, 1 / targets, d_first).sum() / -targets
+        loss = fused_log_probs(network, batch, gathered, 1 / targets, d_first).sum() / -targets
     else:
         with machine.autocast():
-            loss = network(batch, excerpt).sum() * (-1 / targets)
+            loss = network(batch, gathered).sum() * (-1 / targets)
         loss.backward()
-    rows = excerpt.copied()
+    rows = gathered.copied()
     learners = *network.parameters(), *(each.values for each in rows.values())
     machine.add_up([tensor.grad for tensor in learners if tensor.grad is not None])
-    if d_first is None or excerpt.chains is None:
+    if d_first is None or gathered.chains is None:
         return Gradients(loss.detach(), targets, {**rows})
     return Gradients(
-        loss.detach(), targets, {**rows, "ngrams": NgramGradient(excerpt.chains, d_first)}
+        loss.detach(), targets, {**rows, "ngrams": NgramGradient(gathered.chains, d_first)}
     )

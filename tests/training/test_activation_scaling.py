@@ -1,4 +1,4 @@
-"""A hidden channel that dwarfs the rest, and every reader of the balance that evens it out."""
+"""A hidden channel that dwarfs the rest, and every reader of the scales that even it out."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ WIDTH = 32
 
 @pytest.fixture(scope="module", params=[1, 2], ids=["one layer", "two layers"])
 def files(request, tmp_path_factory):
-    """The model as it is, and compact with its balance."""
+    """The model as it is, and compact with its activation scales."""
     stored = synthetic(hidden=(WIDTH,) * request.param)
     stored = replace(stored, arrays={k: a for k, a in stored.arrays.items() if "balance" not in k})
     stored.arrays["layers.0.bias"][[0, WIDTH]] = 6
@@ -30,11 +30,11 @@ def files(request, tmp_path_factory):
         stored.arrays[name][:, 0] /= 8
     with prepare(iter(LINES), stored.tokenizer, fofe.Reading(), 0, stored.vocabulary) as store:
         batches = Batches(store, np.arange(stored.layout.words), 128)
-        balance = measure_activation_scales(load_network(stored), batches)
-    assert balance["layers.0.balance"].argmin() == 0
+        scales = measure_activation_scales(load_network(stored), batches)
+    assert scales["layers.0.balance"].argmin() == 0
     folder = tmp_path_factory.mktemp("balance")
-    balanced = replace(stored, arrays=stored.arrays | balance)
-    return saved(stored, folder / "plain"), saved(balanced.compact(), folder / "balanced")
+    scaled = replace(stored, arrays=stored.arrays | scales)
+    return saved(stored, folder / "plain"), saved(scaled.compact(), folder / "scaled")
 
 
 def error(path, engine, plain):
@@ -47,19 +47,19 @@ def error(path, engine, plain):
 
 
 @pytest.mark.skipif(not native(), reason="the extension is not built")
-def test_balance_lowers_the_rounding_error(files):
-    plain, balanced = files
-    assert error(balanced, "portable", plain) < 0.6 * error(plain, "portable", plain)
+def test_scaling_lowers_the_rounding_error(files):
+    plain, scaled = files
+    assert error(scaled, "portable", plain) < 0.6 * error(plain, "portable", plain)
 
 
-def test_the_twin_reads_a_balanced_compact_file(files):
-    plain, balanced = files
-    assert error(balanced, "numpy", plain) < 0.01
+def test_numpy_reads_a_scaled_compact_file(files):
+    plain, scaled = files
+    assert error(scaled, "numpy", plain) < 0.01
 
 
-def test_onnx_reads_a_balanced_compact_file(files, tmp_path):
-    plain, balanced = files
-    session = onnxruntime.InferenceSession(fofe.export(balanced, tmp_path / "m.onnx")[0])
+def test_onnx_reads_a_scaled_compact_file(files, tmp_path):
+    plain, scaled = files
+    session = onnxruntime.InferenceSession(fofe.export(scaled, tmp_path / "m.onnx")[0])
     state = np.zeros((1, session.get_inputs()[0].shape[1]), np.float32)
     for word in 1, 7, 200:
         state, log10_probs = session.run(None, {"state": state, "word": np.array([word])})
@@ -67,9 +67,9 @@ def test_onnx_reads_a_balanced_compact_file(files, tmp_path):
     assert abs(log10_probs[0] - exact).mean() < 0.01
 
 
-def test_adapting_starts_from_the_weights_of_a_balanced_compact_file(files, tmp_path):
-    plain, balanced = files
+def test_adapting_starts_from_the_weights_of_a_scaled_compact_file(files, tmp_path):
+    plain, scaled = files
     options = {"epochs": 1, "learning_rate": 1e-9, "threads": 1, "quiet": True}
-    fofe.train(iter(LINES), tmp_path / "m", init=balanced, **options)
+    fofe.train(iter(LINES), tmp_path / "m", init=scaled, **options)
     assert error(tmp_path / "m", "numpy", plain) < 0.01
     assert StoredModel.load(tmp_path / "m").arrays["layers.0.balance"].argmin() == 0
