@@ -11,21 +11,27 @@ namespace {
 using Defaults = std::initializer_list<std::pair<const char*, double>>;
 #include "decoder_defaults.inc"  // which the build makes from Python's
 
-ctc::Settings default_settings(bool with_lexicon) {
-  ctc::Settings settings;
-  for (const auto& [name, value] : OPEN_VOCABULARY) settings.set(name, value);
-  if (with_lexicon)
-    for (const auto& [name, value] : WITH_LEXICON) settings.set(name, value);
-  return settings;
-}
+using Values = std::map<std::string, double>;
 
-void change(ctc::Settings& settings, const std::string& name, double value) {
-  if (name == "hotword_weight" || name == "recent_words")
-    throw std::invalid_argument("a decoder has no setting '" + name + "' in C. fofe.h lists them");
-  settings.set(name, value);
-  // A search that drops no beam merges none either, so it is exact.
-  if (name == "beam_threshold")
-    settings.recent_words = std::isinf(value) ? 0 : default_settings(false).recent_words;
+// As `Options.settings` in fofe/ctc/options.py: pruning that was not given follows the weights.
+ctc::Settings settings_from(const Values& given, bool with_lexicon) {
+  Values values(OPEN_VOCABULARY.begin(), OPEN_VOCABULARY.end());
+  const Values widening(WIDENING.begin(), WIDENING.end());
+  if (with_lexicon)
+    for (const auto& [name, value] : WITH_LEXICON) values[name] = value;
+  values.erase("hotword_weight");
+  if (const auto weight = given.find("lm_weight"); weight != given.end()) {
+    const double ratio =
+        std::clamp(weight->second / values["lm_weight"], 1.0, widening.at("largest_ratio"));
+    for (const char* name : {"beam_width", "beam_threshold", "label_threshold"})
+      values[name] *= std::pow(ratio, widening.at(name));
+    values["beam_width"] = std::floor(values["beam_width"]);
+  }
+  for (const auto& [name, value] : given) values[name] = value;
+  if (std::isinf(values["beam_threshold"])) values["recent_words"] = 0;
+  ctc::Settings settings;
+  for (const auto& [name, value] : values) settings.set(name, value);
+  return settings;
 }
 
 }  // namespace
@@ -39,11 +45,11 @@ struct fofe_decoder {
 
   ctc::Settings settings() const {
     const std::lock_guard<std::mutex> guard(lock);
-    return chosen;
+    return settings_from(chosen, plan->dictionary.has_lexicon());
   }
 
   std::shared_ptr<const Plan> plan;
-  ctc::Settings chosen;
+  Values chosen;
   mutable std::mutex lock;
 };
 
@@ -55,6 +61,7 @@ struct fofe_stream {
   ctc::Search search;
   // What the caller's pointers lead to. The beam has a text once the stream is finished.
   std::string text;
+  size_t settled_bytes = 0;  // of the text, which no later frame changes
   std::vector<std::string> word_texts;
   std::vector<fofe_word> words;
   fofe_beam beam = {};
@@ -78,7 +85,7 @@ fofe_decoder* fofe_decoder_open(const fofe_model* model, const char* const* labe
     }
     using Plan = fofe_decoder::Plan;
     Plan plan = {model->scorer, ctc::make_dictionary(scorer_of(model), names, blank, listed), {}};
-    return new fofe_decoder{std::make_shared<Plan>(std::move(plan)), default_settings(lexicon), {}};
+    return new fofe_decoder{std::make_shared<Plan>(std::move(plan)), {}, {}};
   });
 }
 
@@ -87,7 +94,12 @@ void fofe_decoder_close(fofe_decoder* decoder) { delete decoder; }
 int fofe_decoder_set(fofe_decoder* decoder, const char* name, double value) {
   return guarded(-1, [&] {
     const std::lock_guard<std::mutex> guard(given(decoder, "the decoder")->lock);
-    change(decoder->chosen, given(name, "the setting's name"), value);
+    const std::string setting = given(name, "the setting's name");
+    if (setting == "hotword_weight" || setting == "recent_words")
+      throw std::invalid_argument("a decoder has no setting '" + setting +
+                                  "' in C. fofe.h lists them");
+    ctc::Settings().set(setting, value);  // which checks it
+    decoder->chosen[setting] = value;
     return 0;
   });
 }
@@ -109,7 +121,10 @@ const char* fofe_stream_feed(fofe_stream* stream, const float* emissions, size_t
                                   " columns, for " + std::to_string(labels) + " labels");
     stream->search.feed(
         {reinterpret_cast<const uint8_t*>(emissions), sizeof(float), frames, label_count});
-    return (stream->text = stream->search.text_so_far()).c_str();
+    const auto [settled, rest] = stream->search.take_text();
+    stream->text.resize(stream->settled_bytes);
+    stream->settled_bytes += settled.size();
+    return stream->text.append(settled).append(rest).c_str();
   });
 }
 
@@ -118,7 +133,7 @@ const fofe_beam* fofe_stream_finish(fofe_stream* stream) {
     if (given(stream, "the stream")->beam.text) return &stream->beam;
     const ctc::Result best = stream->search.results(1).at(0);
     const size_t count = best.transcript.words.size();
-    stream->text = best.transcript.text;
+    stream->text = best.transcript.text();
     stream->word_texts.resize(count), stream->words.resize(count);
     for (size_t i = 0; i < count; ++i) {
       const ctc::Transcript::Word& word = best.transcript.words[i];

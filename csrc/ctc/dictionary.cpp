@@ -1,12 +1,19 @@
 #include "dictionary.h"
 
-#include <algorithm>
+#include <numeric>
 
 namespace fofe::ctc {
 
-Trie::Trie(std::vector<Entry> entries) : entries_(std::move(entries)) {
-  std::stable_sort(entries_.begin(), entries_.end(),
-                   [](const Entry& a, const Entry& b) { return a.symbols < b.symbols; });
+Trie::Trie(std::vector<Entry> entries) {
+  // An entry is too large to be moved at each step of a sort.
+  std::vector<uint32_t> order(entries.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(),
+                   [&](uint32_t a, uint32_t b) { return entries[a].symbols < entries[b].symbols; });
+  entries_.reserve(entries.size());
+  for (uint32_t index : order) entries_.push_back(std::move(entries[index]));
+  require(entries_.empty() || !entries_[0].symbols.empty(), "a word has an empty spelling");
+
   struct Span {
     uint32_t first, end, depth;
   };
@@ -14,13 +21,9 @@ Trie::Trie(std::vector<Entry> entries) : entries_(std::move(entries)) {
   symbols_.push_back(0);
   for (size_t index = 0; index < spans.size(); ++index) {
     auto [at, end, depth] = spans[index];
-    Node node = {uint32_t(spans.size()), 0, at, 0, -1e30f, 0};
-    for (uint32_t below = at; below < end; ++below) {
-      require(!entries_[below].symbols.empty(), "a word has an empty spelling");
-      node.guess = std::max(node.guess, float(entries_[below].guess));
-      node.completed = std::max(node.completed, float(depth) / entries_[below].symbols.size());
-    }
-    for (; at < end && entries_[at].symbols.size() == depth; ++at) ++node.entries;
+    Node node = {uint32_t(spans.size()), 0, at, 0, -1e30f};
+    for (; at < end && entries_[at].symbols.size() == depth; ++at, ++node.entries)
+      node.lookahead = std::max(node.lookahead, float(entries_[at].unigram));
     for (; at < end; ++node.children) {
       const uint32_t first = at;
       symbols_.push_back(entries_[first].symbols[depth]);
@@ -29,6 +32,9 @@ Trie::Trie(std::vector<Entry> entries) : entries_(std::move(entries)) {
     }
     nodes_.push_back(node);
   }
+  for (auto node = nodes_.rbegin(); node != nodes_.rend(); ++node)
+    for (uint32_t child = 0; child < node->children; ++child)
+      node->lookahead = std::max(node->lookahead, nodes_[node->first_child + child].lookahead);
 }
 
 Dictionary::Dictionary(const Scorer* model, std::vector<Label> labels, uint32_t blank,
@@ -41,11 +47,13 @@ Dictionary::Dictionary(const Scorer* model, std::vector<Label> labels, uint32_t 
   require(blank < this->labels.size(), "the blank is not among the labels");
   check(trie, 0);
   if (model) unknown_unigram = model->unigram(kUnknown);
+  for (const Label& label : this->labels)
+    has_protected_labels |= bool(label.roles & Label::kProtected) && !has_lexicon();
 }
 
 void Dictionary::check(const Trie& words, size_t more_texts) const {
   for (const Entry& entry : words.entries()) {
-    require(!closed() || entry.word < texts.size() + more_texts, "a word has no text");
+    require(!has_lexicon() || entry.word < texts.size() + more_texts, "a word has no text");
     for (WordId token : entry.tokens)
       require(model && token < model->vocabulary_size(), "a word id is out of range");
   }

@@ -1,7 +1,7 @@
 // What a search knows of labels and words. fofe/ctc/dictionary.py makes it, and says what it means.
 #pragma once
 
-#include <map>
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -9,63 +9,82 @@
 
 namespace fofe::ctc {
 
-// A spelling is a string of symbols: code points, or with a lexicon, the labels' indices.
+constexpr uint32_t kNone = ~0u;
+
+// A spelling is a string of symbols: code points or UTF-8 bytes, or with a lexicon, label indices.
 using Symbols = std::u32string;
 
 struct Label {
   enum Role {
     kSilent = 1,
-    kGap = 2,
-    kOpens = 4,
-    kOnlyOpens = 8,
-    kSeparate = 16,
+    kDelimiter = 2,
+    kMayOpen = 4,
+    kMustOpen = 8,
+    kNewWord = 16,
     kSpaced = 32,
-    kCloses = 64
+    kMayClose = 64,
+    kEndsWord = 128,
+    kProtected = 256,
+    kDigit = 512,
+    kWordStart = kMayOpen | kMustOpen | kNewWord | kSpaced,
   };
 
-  unsigned roles;
-  Symbols symbols;
-  std::string text;        // as it is written out
-  std::string model_text;  // as the model reads it
+  unsigned roles = 0;
+  Symbols symbols = {};
+  std::string text = {};        // as it is written out
+  std::string model_text = {};  // as the model reads it
+  double spelling_cost = 0;     // in an unknown word, beyond that of `model_text`
+  Symbols caseless = {};        // the symbols by which hotwords are matched
 };
 
 struct Entry {
   Symbols symbols;
   std::vector<WordId> tokens;
-  double guess;     // its log10 score with no context
-  double spelling;  // the cost of its unknown tokens
-  uint32_t word;    // with a lexicon, its place among the texts
-  uint32_t hot;     // its number among the hotwords, from 1
+  double unigram = 0;        // its log10 score with no context, less `spelling_cost`
+  double spelling_cost = 0;  // of its unknown tokens
+  uint32_t word = 0;         // with a lexicon, its place among the texts
+  uint32_t hotword = 0;      // its number among the hotwords, from 1
   // As the model reads it, if it may have other tokens at a sentence's start; otherwise empty.
   std::string model_text = {};
 };
 
 class Trie {
  public:
-  static constexpr uint32_t kNowhere = ~0u;
-
   struct Node {
     uint32_t first_child, children, first_entry, entries;
-    float guess;      // the best of the entries at or below it
-    float completed;  // the largest share of such an entry's spelling that leads here
+    float lookahead;  // the best unigram score of the entries at or below it
+  };
+  struct Entries {
+    const Entry* begin() const { return first; }
+    const Entry* end() const { return last; }
+    bool empty() const { return first == last; }
+
+    const Entry *first = nullptr, *last = nullptr;
   };
 
-  explicit Trie(std::vector<Entry> entries);
+  explicit Trie(std::vector<Entry> entries = {});
 
-  uint32_t root() const { return entries_.empty() ? kNowhere : 0; }
+  size_t size() const { return nodes_.size(); }
+  uint32_t root() const { return entries_.empty() ? kNone : 0; }
   const Node& operator[](uint32_t node) const { return nodes_[node]; }
-  const Entry* entries(uint32_t node) const { return entries_.data() + nodes_[node].first_entry; }
   const std::vector<Entry>& entries() const { return entries_; }
 
-  uint32_t after(uint32_t node, const Symbols& symbols) const {
+  // Those whose spelling ends at the node, which may be kNone.
+  Entries entries(uint32_t node) const {
+    if (node == kNone) return {};
+    const Entry* first = entries_.data() + nodes_[node].first_entry;
+    return {first, first + nodes_[node].entries};
+  }
+
+  uint32_t after(uint32_t node, std::u32string_view symbols) const {
     for (char32_t symbol : symbols) {
-      if (node == kNowhere) break;
+      if (node == kNone) break;
       // A binary search without branches, each of which would be a coin toss.
       uint32_t child = nodes_[node].first_child, left = nodes_[node].children;
-      if (!left) return kNowhere;
+      if (!left) return kNone;
       for (; left > 1; left -= left / 2)
         child += (symbols_[child + left / 2] <= symbol) * (left / 2);
-      node = symbols_[child] == symbol ? child : kNowhere;
+      node = symbols_[child] == symbol ? child : kNone;
     }
     return node;
   }
@@ -81,7 +100,7 @@ struct Dictionary {
   Dictionary(const Scorer* model, std::vector<Label> labels, uint32_t blank,
              std::vector<Entry> entries, std::vector<std::string> texts);
 
-  bool closed() const { return !texts.empty(); }
+  bool has_lexicon() const { return !texts.empty(); }
   void check(const Trie& words, size_t more_texts) const;
 
   const Scorer* model;  // may be null
@@ -90,28 +109,7 @@ struct Dictionary {
   Trie trie;
   std::vector<std::string> texts;  // of a lexicon's words
   double unknown_unigram = 0;      // the log10 score of <unk> with no context
-};
-
-// The hotwords, and an automaton over their numbers that follows phrases. It starts at state 0.
-struct Hotwords {
-  struct Phrase {
-    uint32_t fallback;  // the state of the longest end that begins a phrase; it comes earlier
-    double earned;      // words of the phrases that end here
-    double advanced;    // words credited on trust, to a phrase that is not yet whole
-  };
-
-  uint32_t after(uint32_t state, uint32_t hot) const {
-    for (; hot; state = phrases[state].fallback) {
-      if (const auto found = moves.find({state, hot}); found != moves.end()) return found->second;
-      if (!state) break;
-    }
-    return 0;
-  }
-
-  Trie trie{{}};
-  std::vector<std::string> texts;  // of the words that the lexicon lacks; they follow its own
-  std::vector<Phrase> phrases{{0, 0, 0}};
-  std::map<std::pair<uint32_t, uint32_t>, uint32_t> moves;
+  bool has_protected_labels = false;
 };
 
 }  // namespace fofe::ctc

@@ -40,7 +40,7 @@ class Histories {
   void follow(std::vector<Request>& requests);
 
   // Forgetting takes time in proportion to what is held, so it is due only when that has doubled.
-  bool crowded() const { return all_.size() > limit_; }
+  bool is_full() const { return all_.size() > limit_; }
   void keep(History* history) { history->in_use = true; }
   // Keeps what was marked since the last time, and the scores of what follows it directly.
   void forget_the_rest();

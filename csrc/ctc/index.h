@@ -1,7 +1,9 @@
 // Finds a beam by a hash, within one frame.
 #pragma once
 
-#include "trail.h"
+#include <cstring>
+
+#include "dictionary.h"
 
 namespace fofe::ctc {
 

@@ -1,12 +1,22 @@
+// The part of the search that takes each frame and extends the beams.
 #include "search.h"
 
 namespace fofe::ctc {
 namespace {
 
-constexpr double kNever = -INFINITY;
-constexpr double kSymbolGuess = 0.6;  // log10 cost, under a subword or character model
+constexpr double kSymbolCost = 0.6;  // log10; a rough one, under a subword or character model
+constexpr double kLeastRestartPenalty = 11;
 constexpr size_t kLeastLabels = 8;
 constexpr size_t kWorkBetweenChecks = 10000;  // beams times labels
+
+// After a label that ends a word, only a word that ends here is in view.
+double lookahead_of(const Trie& trie, uint32_t node, unsigned roles) {
+  if (node == kNone) return kNever;
+  if (!(roles & Label::kEndsWord)) return trie[node].lookahead;
+  double best = kNever;
+  for (const Entry& entry : trie.entries(node)) best = std::max(best, entry.unigram);
+  return best;
+}
 
 }  // namespace
 
@@ -16,56 +26,104 @@ Search::Search(const Dictionary& dictionary, const Hotwords& hotwords, const Set
       hotwords_(hotwords),
       settings_(settings),
       weight_(dictionary.model ? settings.lm_weight * kLn10 : 0),
-      spelling_(dictionary.model && !dictionary.closed() ? dictionary.model->word_spelling()
-                                                         : nullptr),
-      trail_(dictionary, hotwords),
+      spelling_(dictionary.model && !dictionary.has_lexicon() ? dictionary.model->word_spelling()
+                                                              : nullptr),
+      restart_penalty_(std::max(settings.beam_threshold, kLeastRestartPenalty)),
+      backtrace_(dictionary, hotwords),
       log_probs_(dictionary.labels.size(), kNever) {
   Past past;
   if (dictionary.model) past.history = histories_.emplace(*dictionary.model, context).start();
+  if (dictionary.has_protected_labels && std::isfinite(settings.label_threshold))
+    protection_.emplace();
   beams_.push_back(between_words(past, kNone));
 }
 
 void Search::feed(const Emissions& emissions, const CancelCheck& check_cancelled) {
   require(emissions.labels == log_probs_.size(), "the emissions do not fit the labels");
-  const Kernels& kernels = dictionary_.model ? dictionary_.model->kernels() : **usable_kernels();
-  const Frames frames(emissions, dictionary_.blank, settings_.label_threshold,
-                      std::max(settings_.beam_width, kLeastLabels), kernels);
-  const LikelyLabel* labels = frames.labels.data();
+  const double margin = std::max(margin_for(hotwords_.extremes.best), -hotwords_.extremes.worst);
+  const LabelPruning pruning = {settings_.label_threshold,
+                                std::max(settings_.beam_width, kLeastLabels),
+                                margin > 0 ? &hotwords_.uses_label : nullptr, margin};
+  FrameReader reader(emissions, dictionary_.blank, pruning,
+                     dictionary_.model ? dictionary_.model->kernels() : **usable_kernels());
   size_t work = 0;
-  for (size_t at = 0; at < emissions.frames; ++at, ++frame_) {
-    work += beams_.size() * (1 + frames.starts[at + 1] - frames.starts[at]);
-    if (work > kWorkBetweenChecks && check_cancelled) check_cancelled(), work = 0;
-    take_frame(frames.blanks[at], labels + frames.starts[at], labels + frames.starts[at + 1]);
+  for (size_t done = 0; done < emissions.frames;) {
+    for (const Frame& frame : reader.next_block()) {
+      work += beams_.size() * (1 + size_t(frame.end - frame.first));
+      if (work > kWorkBetweenChecks && check_cancelled) check_cancelled(), work = 0;
+      if (!frame.is_padding) take_frame(frame);
+      ++frame_, ++done;
+    }
   }
 }
 
-void Search::take_frame(double blank, const LikelyLabel* first, const LikelyLabel* end) {
-  if (first == end) {
-    for (Beam& beam : beams_) beam.acoustic += blank, beam.on_label = 0;
+void Search::take_frame(Frame frame) {
+  if (protection_) apply_verdict(frame);
+  if (frame.end != frame.likely_end) drop_unneeded_labels(frame);
+  if (frame.first == frame.end) {
+    for (Beam& beam : beams_) beam.acoustic += frame.blank, beam.on_label = 0;
     return;
   }
-  double or_gap = kNever;
-  for (const LikelyLabel* label = first; label != end; ++label) {
+  double blank = frame.blank, delimiter = kNever;
+  for (const LabelScore* label = frame.first; label != frame.likely_end; ++label) {
     const unsigned roles = dictionary_.labels[label->label].roles;
     log_probs_[label->label] = label->log_prob;
     if (roles & Label::kSilent) blank = log_add(blank, label->log_prob);
-    if (roles & Label::kGap) or_gap = log_add(label->log_prob, or_gap);
+    if (roles & Label::kDelimiter) delimiter = log_add(label->log_prob, delimiter);
   }
-  or_gap = or_gap == kNever ? blank : log_add(blank, or_gap);
+  const double blank_or_delimiter = delimiter == kNever ? blank : log_add(blank, delimiter);
   index_.reset(std::max(candidates_.size(), beams_.size()));
   candidates_.clear(), endings_.clear(), split_words_.clear();
   best_ = kNever;
-  for (const Beam& beam : beams_) stay(beam, blank, or_gap);
-  for (const Beam& beam : beams_) extend(beam, first, end);
-  for (const LikelyLabel* label = first; label != end; ++label) log_probs_[label->label] = kNever;
+  for (const Beam& beam : beams_) stay(beam, blank, blank_or_delimiter);
+  for (const Beam& beam : beams_) extend(beam, frame);
+  if (dictionary_.has_lexicon()) restart_if_stuck(frame);
+  for (const LabelScore* label = frame.first; label != frame.likely_end; ++label)
+    log_probs_[label->label] = kNever;
   prune();
-  tidy();
+  free_unused();
 }
 
-void Search::stay(const Beam& from, double blank, double or_gap) {
+void Search::apply_verdict(Frame& frame) {
+  verdict_ = protection_->judge(dictionary_, frame, frame_);
+  if (verdict_.code_start != kNone) {
+    const Symbols& digit = dictionary_.labels[verdict_.sure].caseless;
+    const auto has_altered_it = [&](const Beam& beam) {
+      return beam.past.overruled > verdict_.code_start &&
+             hotwords_.words.after(beam.hotword_node, digit) == kNone;
+    };
+    const auto can_go_on = [&](const Beam& beam) {
+      return !has_altered_it(beam) && beam.standing == Standing::kOrdinary;
+    };
+    if (std::any_of(beams_.begin(), beams_.end(), can_go_on))
+      beams_.erase(std::remove_if(beams_.begin(), beams_.end(), has_altered_it), beams_.end());
+  }
+  if (!verdict_.is_binding) return;
+  const bool has_label = frame.first != frame.likely_end && frame.first->log_prob > frame.blank;
+  frame.likely_end = frame.first + has_label;
+  if (verdict_.sure != dictionary_.blank) frame.blank = kNever;
+}
+
+// Of the labels that are there for hotwords, those that no beam could afford now.
+void Search::drop_unneeded_labels(Frame& frame) const {
+  if (hotwords_.words.root() == kNone) return void(frame.end = frame.likely_end);
+  double margin = margin_for(hotwords_.phrases[0].prospect.best);
+  for (const Beam& beam : beams_) {
+    if (!beam.has_prospect) continue;
+    const Prospect own = prospect(beam);
+    margin = std::max({margin, margin_for(own.best), -own.worst});
+  }
+  while (frame.end != frame.likely_end && frame.cutoff - frame.end[-1].log_prob > margin)
+    --frame.end;
+}
+
+void Search::stay(const Beam& from, double blank, double blank_or_delimiter) {
+  const uint32_t label = from.step.label;
+  const bool repeats = label != kNone && from.on_label > 0 && log_probs_[label] != kNever;
+  const double silence = label == kNone ? blank_or_delimiter : blank;
+  if (!repeats && silence == kNever) return;
   Beam& beam = candidates_.emplace_back(from);
-  const uint32_t label = beam.step.label;
-  if (label != kNone && beam.on_label > 0 && log_probs_[label] != kNever) {
+  if (repeats) {
     const double repeat = std::log(beam.on_label) + log_probs_[label],
                  both = log_add(blank, repeat);
     beam.acoustic += both;
@@ -73,179 +131,216 @@ void Search::stay(const Beam& from, double blank, double or_gap) {
     if (repeat > blank) beam.step.end = frame_ + 1;
     beam.step.peak = std::max(beam.step.peak, float(log_probs_[label]));
   } else {
-    beam.acoustic += label == kNone ? or_gap : blank;
+    beam.acoustic += silence;
     beam.on_label = 0;
   }
-  index_[mix(mix(beam.past.hash, beam.hash), label)] = uint32_t(candidates_.size() - 1);
-  best_ = std::max(best_, beam.score());
+  if (const uint32_t sure = verdict_.sure; sure != kNone && sure != dictionary_.blank) {
+    const bool agrees = label == kNone ? bool(dictionary_.labels[sure].roles & Label::kDelimiter)
+                                       : repeats && label == sure;
+    if (!agrees) beam.past.overruled = frame_ + 1;
+  }
+  index_[key(beam.past.hash, beam)] = uint32_t(candidates_.size() - 1);
+  best_ = std::max(best_, worst_case(beam));
 }
 
 Search::Beam Search::between_words(const Past& past, uint32_t step) const {
   Beam beam;
   beam.past = past;
   beam.step.previous = step;
-  beam.step.opens = beam.step.separate = beam.step.spaced = true;
-  beam.node = dictionary_.trie.root(), beam.hot_node = hotwords_.trie.root();
+  beam.step.opens = beam.step.new_word = beam.step.spaced = true;
+  beam.node = dictionary_.trie.root(), beam.hotword_node = hotwords_.words.root();
+  beam.continuation_node = hotwords_.continuation_root(past.phrase);
+  beam.has_prospect = beam.continuation_node != kNone;
   return beam;
 }
 
-void Search::extend(const Beam& beam, const LikelyLabel* first, const LikelyLabel* end) {
-  const double reach =
-      beam.score() + std::max(settings_.word_bonus, 0.0) + settings_.beam_threshold;
+Search::Beam Search::after_ending(size_t ending) const {
+  Beam beam = between_words(endings_[ending].past, endings_[ending].step);
+  beam.ending = uint32_t(ending);
+  return beam;
+}
+
+void Search::extend(const Beam& beam, const Frame& frame) {
+  const Prospect own = beam.has_prospect ? prospect(beam) : Prospect();
   const bool between = beam.step.label == kNone;
+  // No label can bring more than a word's bonus, this hotword's reward and the next one's.
+  const double reach = beam.score() + std::max(settings_.word_bonus, 0.0) + own.best +
+                       hotwords_.phrases[0].prospect.best + settings_.beam_threshold;
   const unsigned last = between ? 0 : dictionary_.labels[beam.step.label].roles;
   const size_t first_ending = endings_.size();
   bool ended = false;
   uint32_t step = kNone;
-  for (const LikelyLabel* label = first; label != end && reach + label->log_prob >= best_;
-       ++label) {
+  for (const LabelScore* label = frame.first;
+       label != frame.end && reach + label->log_prob >= best_; ++label) {
     const Label& about = dictionary_.labels[label->label];
-    const unsigned roles = about.roles;
-    if (roles & Label::kSilent || (between && roles & Label::kGap)) continue;
-    double acoustic = beam.acoustic + label->log_prob;
-    if (label->label == beam.step.label) {
+    const unsigned roles = about.roles | (last & Label::kEndsWord ? Label::kWordStart : 0);
+    if (roles & Label::kSilent || (between && roles & Label::kDelimiter)) continue;
+    Extension extension = {*label, beam.acoustic + label->log_prob, kNever};
+    if (label >= frame.likely_end) {  // any label may lead away from a penalty
+      const double shortfall = frame.cutoff - label->log_prob;
+      if (own.worst == 0 || shortfall > -own.worst || beam.standing == Standing::kHotwordOnly)
+        extension.shortfall = shortfall;
+    }
+    if (label->label == beam.step.label) {  // a second one needs a blank between
       if (beam.on_label >= 1) continue;
-      acoustic += std::log1p(-beam.on_label);
+      extension.acoustic += std::log1p(-beam.on_label);
     }
     if (between) {
-      add_label(beam, beam.step, *label, acoustic);
+      add_label(beam, beam.step, extension);
       continue;
     }
-    const bool may_open = roles & Label::kOpens || last & Label::kCloses;
-    if (!(roles & Label::kOnlyOpens)) {
-      if (!(may_open || dictionary_.closed()) ||
+    const bool may_open = roles & Label::kMayOpen || last & Label::kMayClose;
+    if (!(roles & Label::kMustOpen)) {
+      if (!(may_open || dictionary_.has_lexicon()) ||
           dictionary_.trie.after(beam.node, about.symbols) != kNone ||
-          hotwords_.trie.after(beam.hot_node, about.symbols) != kNone) {
-        if (step == kNone) step = trail_.add(beam.step);
-        add_label(beam, {step}, *label, acoustic);
+          hotwords_.words.after(beam.hotword_node, about.caseless) != kNone) {
+        if (step == kNone) step = backtrace_.add(beam.step);
+        add_label(beam, {step}, extension);
       }
     }
     if (!may_open) continue;
+    if (extension.shortfall != kNever) {  // it must finish a hotword, or begin one
+      if (!verdict_.is_binding && !hotwords_.words.entries(beam.hotword_node).empty() &&
+          own.best > 0 && extension.shortfall <= margin_for(own.best))
+        extension.shortfall = kNever;
+      else if (roles & Label::kDelimiter ||
+               hotwords_.words.after(hotwords_.words.root(), about.caseless) == kNone)
+        continue;
+    }
     if (!std::exchange(ended, true)) add_endings(beam);
     for (size_t index = first_ending; index < endings_.size(); ++index) {
-      Beam next = between_words(endings_[index].past, endings_[index].step);
-      next.ending = uint32_t(index);
-      if (roles & Label::kGap) {
-        next.acoustic = acoustic;
-        offer(next);
+      Beam next = after_ending(index);
+      if (roles & Label::kDelimiter) {
+        add_delimiter(next, extension);
       } else {
-        next.step.separate = (roles | (last & Label::kCloses ? last : 0)) & Label::kSeparate;
+        next.step.new_word = (roles | (last & Label::kMayClose ? last : 0)) & Label::kNewWord;
         next.step.spaced = roles & Label::kSpaced;
-        add_label(next, next.step, *label, acoustic);
+        add_label(next, next.step, extension);
       }
     }
   }
 }
 
-double Search::unknown_guess(double spelled) const {
-  if (!spelling_) return -spelled;
-  return dictionary_.unknown_unigram - settings_.spelling_weight * spelled -
+void Search::add_delimiter(Beam between, const Extension& extension) {
+  between.acoustic = extension.acoustic;
+  if (extension.restarts) between.standing = Standing::kRestarted, between.has_prospect = true;
+  if (verdict_.sure != kNone && verdict_.sure != extension.label.label)
+    between.past.overruled = frame_ + 1;
+  offer(between);
+}
+
+double Search::unknown_lookahead(double spelling_cost) const {
+  if (!spelling_) return -spelling_cost;
+  return dictionary_.unknown_unigram - settings_.spelling_weight * spelling_cost -
          settings_.unknown_penalty;
 }
 
 // `step` is the new one, so far as it is known. Most extensions fall short, so a beam is made last.
-void Search::add_label(const Beam& from, const Step& step, const LikelyLabel& label,
-                       double acoustic) {
-  const Label& about = dictionary_.labels[label.label];
+void Search::add_label(const Beam& from, const Step& step, const Extension& extension) {
+  const Label& about = dictionary_.labels[extension.label.label];
   const uint32_t node = dictionary_.trie.after(from.node, about.symbols);
-  const uint32_t hot_node = hotwords_.trie.after(from.hot_node, about.symbols);
-  double listed = node == kNone ? kNever : weight_ * dictionary_.trie[node].guess;
-  if (hot_node != kNone) {
-    const Trie::Node& hot = hotwords_.trie[hot_node];
-    const double advance = std::min(settings_.hotword_weight, settings_.beam_threshold / 2);
-    listed = std::max(listed, weight_ * hot.guess + advance * hot.completed);
+  const uint32_t hotword_node = hotwords_.words.after(from.hotword_node, about.caseless);
+  uint32_t continuation_node = kNone;
+  double listed = lookahead_of(dictionary_.trie, node, about.roles), spare = 0;
+  Prospect ahead;
+  if (const double hot = lookahead_of(hotwords_.words, hotword_node, about.roles); hot != kNever) {
+    continuation_node = hotwords_.continuations.after(from.continuation_node, about.caseless);
+    ahead = hotwords_.prospect(hotword_node, continuation_node);
+    listed = std::max(listed, hot), spare = allowance(ahead);
   }
-  const double past_score = from.past.score + (step.separate ? settings_.word_bonus : 0);
-  const auto falls_short = [&](double ahead) {
-    return ahead == kNever || acoustic + past_score + ahead < best_ - settings_.beam_threshold;
+  Standing standing = from.standing == Standing::kHotwordOnly ? from.standing : Standing::kOrdinary;
+  if (extension.shortfall != kNever) {
+    if (ahead.best <= 0 || extension.shortfall > margin_for(ahead.best)) return;
+    if (verdict_.is_binding) standing = Standing::kHotwordOnly;
+  }
+  if (standing == Standing::kHotwordOnly && ahead.best <= 0) return;
+  if (extension.restarts) standing = Standing::kRestarted, spare += restart_penalty_;
+
+  const double past_score = from.past.score + (step.new_word ? settings_.word_bonus : 0);
+  const auto falls_short = [&](double lookahead) {
+    return lookahead == kNever || extension.acoustic + past_score + weight_ * lookahead + spare <
+                                      best_ - settings_.beam_threshold;
   };
-  double ahead = listed, spelled = from.spelled;
+  double lookahead = listed, spelling_cost = from.spelling_cost;
   SpellingModel::Context context = from.context;
-  if (!dictionary_.closed()) {
+  if (!dictionary_.has_lexicon()) {
     // Spelling takes time, and can only lower the score.
-    if (falls_short(std::max(listed, weight_ * unknown_guess(spelled)))) return;
-    spelled += spelling_ ? spelling_->cost(context, about.model_text)
-                         : kSymbolGuess * about.symbols.size();
-    ahead = std::max(listed, weight_ * unknown_guess(spelled));
+    if (falls_short(std::max(listed, unknown_lookahead(spelling_cost)))) return;
+    spelling_cost += spelling_ ? about.spelling_cost + spelling_->cost(context, about.model_text)
+                               : kSymbolCost * about.symbols.size();
+    lookahead = std::max(listed, unknown_lookahead(spelling_cost));
   }
-  if (falls_short(ahead)) return;
+  if (falls_short(lookahead)) return;
 
   Beam beam = from;
-  beam.acoustic = acoustic, beam.on_label = 1, beam.past.score = past_score, beam.ahead = ahead;
-  beam.node = node, beam.hot_node = hot_node, beam.spelled = spelled, beam.context = context;
-  beam.step = step, beam.step.label = label.label;
-  beam.step.start = frame_, beam.step.end = frame_ + 1, beam.step.peak = float(label.log_prob);
-  if (step.opens) beam.hash = mix(step.spaced, step.separate);
+  beam.acoustic = extension.acoustic, beam.on_label = 1, beam.past.score = past_score;
+  beam.lookahead = weight_ * lookahead, beam.spelling_cost = spelling_cost, beam.context = context;
+  beam.node = node, beam.hotword_node = hotword_node, beam.continuation_node = continuation_node;
+  beam.standing = standing;
+  beam.has_prospect = ahead.best > 0 || ahead.worst < 0 || standing != Standing::kOrdinary;
+  beam.step = step, beam.step.label = extension.label.label;
+  beam.step.start = frame_, beam.step.end = frame_ + 1;
+  beam.step.peak = float(extension.label.log_prob);
+  if (verdict_.sure != kNone && verdict_.sure != beam.step.label) beam.past.overruled = frame_ + 1;
+  if (step.opens) beam.hash = mix(step.spaced, step.new_word);
+  if (standing == Standing::kHotwordOnly) beam.hash = mix(beam.hash, kNone);
   for (char32_t symbol : about.symbols) beam.hash = mix(beam.hash, symbol);
   offer(beam);
 }
 
-void Search::offer(const Beam& beam) {
-  if (beam.score() < best_ - settings_.beam_threshold) return;
-  uint32_t& place = index_[mix(mix(beam.past.hash, beam.hash), beam.step.label)];
-  if (place == kNone) {
-    place = uint32_t(candidates_.size());
-    candidates_.push_back(beam);
-  } else {
-    Beam& same = candidates_[place];
-    const double both = log_add(same.acoustic, beam.acoustic),
-                 share = std::exp(beam.acoustic - both);
-    if (beam.acoustic > same.acoustic) same.step = beam.step;
-    same.acoustic = both;
-    same.on_label += share * (beam.on_label - same.on_label);
-  }
-  best_ = std::max(best_, candidates_[place].score());
+const Search::Beam& Search::leader() const {
+  return *std::find_if(beams_.begin(), beams_.end(),
+                       [](const Beam& beam) { return beam.standing != Standing::kHotwordOnly; });
 }
 
-void Search::prune() {
-  ranks_.clear(), chosen_.clear();
-  for (uint32_t index = 0; index < candidates_.size(); ++index)
-    if (const double score = candidates_[index].score(); score >= best_ - settings_.beam_threshold)
-      ranks_.emplace_back(-score, index);
-  if (ranks_.size() > settings_.beam_width) {
-    std::nth_element(ranks_.begin(), ranks_.begin() + settings_.beam_width, ranks_.end());
-    ranks_.resize(settings_.beam_width);
-  }
-  for (const auto& [cost, index] : ranks_)
-    if (candidates_[index].ending != kNone) chosen_.push_back(&candidates_[index]);
-  if (!chosen_.empty()) score_endings(chosen_);
-  for (auto& [cost, index] : ranks_) cost = -candidates_[index].score();
-  std::sort(ranks_.begin(), ranks_.end());
+void Search::restart_if_stuck(const Frame& frame) {
+  const Beam& beam = leader();
+  if (frame.first == frame.likely_end || frame.first->log_prob < kLogSure ||
+      beam.step.label == kNone || std::isinf(restart_penalty_))
+    return;
+  const LabelScore label = *frame.first;
+  const Label& about = dictionary_.labels[label.label];
+  const auto leads_to_a_word = [&](const Beam& from) {
+    return lookahead_of(dictionary_.trie, dictionary_.trie.after(from.node, about.symbols),
+                        about.roles) != kNever ||
+           lookahead_of(hotwords_.words, hotwords_.words.after(from.hotword_node, about.caseless),
+                        about.roles) != kNever;
+  };
+  const bool after_end = dictionary_.labels[beam.step.label].roles & Label::kEndsWord;
+  const unsigned roles = about.roles | (after_end ? Label::kWordStart : 0);
+  const auto has_taken_it = [&](const Beam& other) {
+    return roles & Label::kDelimiter ? other.step.label == kNone
+                                     : other.step.label == label.label && other.on_label > 0;
+  };
+  if (!(roles & (Label::kMayOpen | Label::kEndsWord)) || roles & Label::kSilent ||
+      std::any_of(candidates_.begin(), candidates_.end(), has_taken_it))
+    return;
 
-  beams_.clear();
-  index_.reset(ranks_.size());
-  for (const auto& [cost, index] : ranks_) {
-    if (cost > ranks_[0].first + settings_.beam_threshold) break;
-    Beam& beam = candidates_[index];
-    if (settings_.recent_words) {
-      uint32_t& better =
-          index_[mix(mix(mix(beam.past.recent, beam.past.phrase), beam.hash), beam.step.label)];
-      if (std::exchange(better, index) != kNone) continue;
-    }
-    beam.ending = kNone;
-    beams_.push_back(beam);
-  }
+  const size_t first_ending = endings_.size();
+  if (roles & Label::kMayOpen) add_endings(beam);
+  const bool is_whole = endings_.size() > first_ending;
+  Beam next = is_whole ? after_ending(first_ending) : without_word(beam);
+  const bool opens =
+      roles & Label::kMayOpen && !(roles & Label::kDelimiter) && leads_to_a_word(next);
+  next.past.score -= restart_penalty_;
+  next.past.hash = mix(next.past.hash, mix(kNone, frame_));
+  const Extension extension = {label, beam.acoustic + label.log_prob, kNever, true};
+  if (!opens) return add_delimiter(next, extension);
+  next.step.spaced = roles & Label::kSpaced;
+  add_label(next, next.step, extension);
 }
 
-void Search::tidy() {
-  if (trail_.crowded()) {
-    std::vector<uint32_t*> tips;
-    for (Beam& beam : beams_) tips.push_back(&beam.step.previous);
-    trail_.keep_only(tips);
-  }
-  if (histories_ && histories_->crowded()) {
-    for (const Beam& beam : beams_) histories_->keep(beam.past.history);
-    histories_->forget_the_rest();
-  }
-}
-
-std::string Search::text_so_far() {
-  const Step& step = beams_[0].step;
-  std::string text =
-      trail_.transcript(step.label == kNone ? step.previous : trail_.add(step), false).text;
-  if (!text.empty() && text.back() == ' ') text.pop_back();  // a lexicon's word is not yet known
-  tidy();
-  return text;
+std::pair<std::string, std::string> Search::take_text() {
+  const Step& step = leader().step;
+  const std::string_view settled = backtrace_.settled_text();
+  std::pair<std::string, std::string> parts = {
+      valid_utf8(std::string(settled.substr(std::exchange(taken_, settled.size())))),
+      valid_utf8(
+          backtrace_.unsettled_text(step.label == kNone ? step.previous : backtrace_.add(step)))};
+  std::string& rest = parts.second;
+  if (!rest.empty() && rest.back() == ' ') rest.pop_back();  // a lexicon's word is not yet known
+  free_unused();
+  return parts;
 }
 
 }  // namespace fofe::ctc

@@ -1,4 +1,4 @@
-// CTC prefix beam search. Its reference implementation, fofe/ctc/search.py, explains it.
+// CTC prefix beam search. Its reference implementation, fofe/ctc/search/, explains it.
 #pragma once
 
 #include <cmath>
@@ -6,15 +6,25 @@
 #include <optional>
 
 #include "../scoring/cancellation.h"
-#include "frames.h"
+#include "backtrace.h"
 #include "histories.h"
 #include "index.h"
+#include "protection.h"
 #include "settings.h"
 
 namespace fofe::ctc {
 
+constexpr double kNever = -INFINITY;
+
 inline double log_add(double a, double b) {
   return a > b ? a + std::log1p(std::exp(b - a)) : b + std::log1p(std::exp(a - b));
+}
+
+// How far the thresholds widen for a beam that may earn this reward. They have room for a small
+// one.
+inline double margin_for(double reward) {
+  constexpr double kSmallReward = 4;
+  return std::max(std::min(reward, 2 * (reward - kSmallReward)), 0.0);
 }
 
 struct Result {
@@ -31,7 +41,8 @@ class Search {
 
   // Throws before it changes anything, if the emissions are unusable.
   void feed(const Emissions& emissions, const CancelCheck& check_cancelled = {});
-  std::string text_so_far();
+  // The best text so far, in two parts: what has become final since the last call, and the rest.
+  std::pair<std::string, std::string> take_text();
   // The best, if the utterance ended here, with each text once. More may be fed afterwards.
   std::vector<Result> results(size_t most);
 
@@ -42,18 +53,25 @@ class Search {
     uint64_t hash = 0, recent = 0;
     History* history = nullptr;
     uint32_t phrase = 0;
+    uint32_t overruled = 0;  // the frame after the last at which it went against a sure label
   };
 
-  // One way to finish a beam's word. Its `past` holds a guess, until the model has scored it.
+  // One way to finish a beam's word. Its `past` holds an estimate, until the model has scored it.
   struct Ending {
     Past past;
-    double guess;
+    double estimate;
     const WordId *token, *end;
     uint32_t step;
   };
 
+  enum class Standing : uint8_t {
+    kOrdinary,
+    kHotwordOnly,  // it has overruled a protected label, which only a hotword may do
+    kRestarted,    // it has just left out a word that the lexicon lacks
+  };
+
   struct Beam {
-    double score() const { return acoustic + past.score + ahead; }
+    double score() const { return acoustic + past.score + lookahead; }
 
     double acoustic = 0;
     double on_label = 0;  // the share of that whose paths end on the label, and not on a blank
@@ -61,44 +79,85 @@ class Search {
     Step step;                // between words, it has no label
     uint32_t ending = kNone;  // if `past` awaits the model
     // Of the word so far.
-    uint32_t node = kNone, hot_node = kNone;
+    uint32_t node = kNone, hotword_node = kNone, continuation_node = kNone;
     SpellingModel::Context context = SpellingModel::kWordStart;
     uint64_t hash = 0;
-    double spelled = 0, ahead = 0;
+    double spelling_cost = 0, lookahead = 0;
+    Standing standing = Standing::kOrdinary;
+    bool has_prospect = false;
   };
 
-  void take_frame(double blank, const LikelyLabel* first, const LikelyLabel* end);
-  void stay(const Beam& beam, double blank, double or_gap);
-  void extend(const Beam& beam, const LikelyLabel* first, const LikelyLabel* end);
-  Beam between_words(const Past& past, uint32_t step) const;
-  void add_label(const Beam& from, const Step& step, const LikelyLabel& label, double acoustic);
-  void offer(const Beam& beam);
-  void add_endings(const Beam& beam);
-  void add_ending(const Beam& beam, const Entry* entry);
-  void score_endings(const std::vector<Beam*>& beams);
-  void prune();
-  void tidy();
+  // A label that may extend a beam.
+  struct Extension {
+    LabelScore label;
+    double acoustic;  // of the beam with it
+    double
+        shortfall;  // below the frame's cutoff, which a hotword must make up; kNever if none need
+    bool restarts = false;
+  };
 
-  double unknown_guess(double spelled) const;
+  // search.cpp
+  void take_frame(Frame frame);
+  void apply_verdict(Frame& frame);
+  void drop_unneeded_labels(Frame& frame) const;
+  void stay(const Beam& beam, double blank, double blank_or_delimiter);
+  void extend(const Beam& beam, const Frame& frame);
+  Beam between_words(const Past& past, uint32_t step) const;
+  Beam after_ending(size_t ending) const;
+  void add_delimiter(Beam between, const Extension& extension);
+  void add_label(const Beam& from, const Step& step, const Extension& extension);
+  void restart_if_stuck(const Frame& frame);
+  double unknown_lookahead(double spelling_cost) const;
+  const Beam& leader() const;
+
+  // pruning.cpp
+  Prospect prospect(const Beam& beam) const;
+  double worst_case(const Beam& beam) const {
+    if (!beam.has_prospect) return beam.score();
+    return beam.standing == Standing::kHotwordOnly ? kNever : beam.score() + prospect(beam).worst;
+  }
+  double best_case(const Beam& beam) const {
+    return beam.has_prospect ? beam.score() + allowance(prospect(beam)) : beam.score();
+  }
+  static double allowance(const Prospect& prospect) {
+    return std::max(prospect.partial, margin_for(prospect.best));
+  }
+  static uint64_t key(uint64_t past, const Beam& beam) {
+    return mix(mix(past, beam.hash), beam.step.label);
+  }
+  void offer(const Beam& beam);
+  void choose_survivors();
+  void prune();
+  void free_unused();
+
+  // endings.cpp
+  void add_endings(const Beam& beam);
+  void add_ending(const Beam& beam, const Entry* entry, uint32_t hotword);
+  Beam without_word(const Beam& beam) const;
+  void score_endings(const std::vector<Beam*>& beams);
 
   const Dictionary& dictionary_;
   const Hotwords& hotwords_;
   const Settings settings_;
   const double weight_;                  // of a log10 probability
   const SpellingModel* const spelling_;  // if unknown words are charged letter by letter
-  Trail trail_;
+  const double restart_penalty_;
+  Backtrace backtrace_;
   std::optional<Histories> histories_;
+  std::optional<Protection> protection_;
   std::vector<Beam> beams_;  // the best first, as of the last frame with a label
   uint32_t frame_ = 0;
+  size_t taken_ = 0;  // bytes of settled text
 
   // Of one frame.
-  double best_ = 0;
+  Verdict verdict_;
+  double best_ = 0;                // of the candidates' worst cases
   std::vector<double> log_probs_;  // by label; -infinity unless it is likely
   std::vector<Beam> candidates_;
   std::vector<Ending> endings_;
   std::deque<Tokens> split_words_;
   Index index_;
-  std::vector<std::pair<double, uint32_t>> ranks_;
+  std::vector<std::pair<double, uint32_t>> ranks_, reserves_;
   std::vector<Beam*> chosen_;
   std::vector<Histories::Request> requests_;
 };

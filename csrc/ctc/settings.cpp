@@ -23,7 +23,6 @@ constexpr NamedSetting kNamedSettings[] = {
     {"word_bonus", &Settings::word_bonus, nullptr, -kMostWeight, kMostWeight, kAny},
     {"spelling_weight", &Settings::spelling_weight, nullptr, 0, kMostWeight, kPositive},
     {"unknown_penalty", &Settings::unknown_penalty, nullptr, -kMostWeight, kMostWeight, kAny},
-    {"hotword_weight", &Settings::hotword_weight, nullptr, 0, kMostWeight, kPositive},
     {"beam_threshold", &Settings::beam_threshold, nullptr, 0, INFINITY, "0 or more"},
     {"label_threshold", &Settings::label_threshold, nullptr, 0, INFINITY, "0 or more"},
     {"beam_width", nullptr, &Settings::beam_width, 1, 4e6, "from 1 to 4e6, and a whole number"},

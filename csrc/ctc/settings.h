@@ -12,7 +12,7 @@ struct Settings {
   void set(std::string_view name, double value);
 
   double lm_weight = 0, word_bonus = 0, spelling_weight = 0, unknown_penalty = 0;
-  double hotword_weight = 0, beam_threshold = 0, label_threshold = 0;
+  double beam_threshold = 0, label_threshold = 0;
   size_t beam_width = 1;
   size_t recent_words = 0;  // beams that agree on so many last words are merged; 0: never
 };

@@ -26,6 +26,7 @@ Symbols symbols_of(nb::handle text) {
 
 std::vector<Entry> entries_of(const nb::list& rows) {
   std::vector<Entry> entries;
+  entries.reserve(rows.size());
   for (nb::handle row : rows)
     entries.push_back({symbols_of(row[0]), nb::cast<std::vector<WordId>>(row[1]),
                        nb::cast<double>(row[2]), nb::cast<double>(row[3]),
@@ -61,29 +62,30 @@ struct Plan {
   Hotwords hotwords;
 };
 
+std::string bytes_of(nb::handle given) {
+  const nb::bytes bytes = nb::cast<nb::bytes>(given);
+  return {bytes.c_str(), bytes.size()};
+}
+
 void make_dictionary(Dictionary* self, const Scorer* scorer, const nb::list& rows, uint32_t blank,
                      const nb::list& entries, std::vector<std::string> texts) {
   std::vector<Label> labels;
   for (nb::handle row : rows)
-    labels.push_back({nb::cast<unsigned>(row[0]), symbols_of(row[1]), nb::cast<std::string>(row[2]),
-                      nb::cast<std::string>(row[3])});
+    labels.push_back({nb::cast<unsigned>(row[0]), symbols_of(row[1]), bytes_of(row[2]),
+                      bytes_of(row[3]), nb::cast<double>(row[4]), symbols_of(row[5])});
   new (self) Dictionary(scorer, std::move(labels), blank, entries_of(entries), std::move(texts));
 }
 
 void make_plan(Plan* self, const Dictionary& dictionary, const nb::list& entries,
-               std::vector<std::string> texts,
-               const std::vector<std::tuple<uint32_t, double, double>>& phrases,
-               decltype(Hotwords::moves) moves) {
-  Hotwords hotwords{Trie(entries_of(entries)), std::move(texts), {}, std::move(moves)};
-  for (const auto& [fallback, earned, advanced] : phrases) {
-    require(!fallback || fallback < hotwords.phrases.size(), "a phrase falls back on a later one");
-    hotwords.phrases.push_back({fallback, earned, advanced});
+               std::vector<std::string> texts, const nb::list& states, Hotwords::Moves moves) {
+  std::vector<Hotwords::Phrase> phrases;
+  for (nb::handle state : states) {
+    const auto [best, worst, partial] = nb::cast<std::tuple<double, double, double>>(state[2]);
+    phrases.push_back(
+        {nb::cast<uint32_t>(state[0]), nb::cast<double>(state[1]), {best, worst, partial}});
   }
-  require(!phrases.empty(), "the phrases have no start");
-  for (const auto& move : hotwords.moves)
-    require(move.second < phrases.size(), "a phrase is missing");
-  dictionary.check(hotwords.trie, hotwords.texts.size());
-  new (self) Plan{dictionary, std::move(hotwords)};
+  new (self) Plan{dictionary, Hotwords(dictionary, entries_of(entries), std::move(texts),
+                                       std::move(phrases), std::move(moves))};
 }
 
 nb::list as_list(const std::vector<Result>& results) {
@@ -95,7 +97,7 @@ nb::list as_list(const std::vector<Result>& results) {
       words.append(
           nb::make_tuple(transcript.word_text(i), word.start, word.end, word.confidence()));
     }
-    beams.append(nb::make_tuple(transcript.text, score, acoustic, log10_prob, words));
+    beams.append(nb::make_tuple(transcript.text(), score, acoustic, log10_prob, words));
   }
   return beams;
 }
@@ -122,7 +124,7 @@ std::vector<std::string> decode_all(const Plan& plan, const std::vector<Rows>& b
                              throw std::invalid_argument("in item " + std::to_string(order[rank]) +
                                                          ", " + error.what());
                            }
-                           texts[order[rank]] = search.results(1)[0].transcript.text;
+                           texts[order[rank]] = search.results(1)[0].transcript.text();
                          });
   return texts;
 }
@@ -152,7 +154,7 @@ void bind_ctc(nb::module_& module) {
              nb::gil_scoped_release released;
              self.feed(emissions, signal_check());
            })
-      .def("text_so_far", &Search::text_so_far)
+      .def("take_text", &Search::take_text)
       .def("results", [](Search& self, size_t most) {
         std::vector<Result> results;
         {

@@ -12,7 +12,7 @@ from texts import NOUNS, VERBS, sentences
 
 import fofe
 from fofe.ctc import backends
-from fofe.ctc.hotwords import Hotwords
+from fofe.ctc.hotwords.phrases import Automaton
 from fofe.engine.extension import engine_names, native
 from fofe.recognition.labels import Labels
 
@@ -25,7 +25,7 @@ needs_native = pytest.mark.skipif(not native(), reason="the extension is not bui
 @pytest.fixture(params=["native", "twin"])
 def either(request, monkeypatch):
     if request.param == "twin":
-        monkeypatch.setattr("fofe.ctc.decoder.planner", backends.reference_planner)
+        monkeypatch.setattr("fofe.ctc.backends.planner", backends.reference_planner)
     elif not native():
         pytest.skip("the extension is not built")
 
@@ -149,7 +149,7 @@ def test_the_search_and_its_twin_agree(trained, monkeypatch, variant, names, lex
     model = variant and fofe.Model(trained(variant))
     options = {"lexicon": lexicon, "beam_width": 8, "label_threshold": 4}
     ours = fofe.CTCDecoder(names, model, **options)
-    monkeypatch.setattr("fofe.ctc.decoder.planner", backends.reference_planner)
+    monkeypatch.setattr("fofe.ctc.backends.planner", backends.reference_planner)
     twin = fofe.CTCDecoder(names, model, **options)
     for seed, text in enumerate([*sentences(2, seed=5), "the market fell the zebra"]):
         logits = noisy(text, names, seed)
@@ -169,7 +169,7 @@ def test_a_long_utterance_agrees_though_the_search_frees_its_past(model, monkeyp
     logits = noisy(" ".join(sentences(45, seed=3)), LETTERS, 0)
     options = {"lexicon": lexicon, "beam_width": 5, "label_threshold": 4}
     ours = fofe.CTCDecoder(LETTERS, model, **options).decode_beams(logits, 1)[0]
-    monkeypatch.setattr("fofe.ctc.decoder.planner", backends.reference_planner)
+    monkeypatch.setattr("fofe.ctc.backends.planner", backends.reference_planner)
     twin = fofe.CTCDecoder(LETTERS, model, **options).decode_beams(logits, 1)[0]
     assert [word[:3] for word in ours.words] == [word[:3] for word in twin.words]
     assert ours.log10_prob == pytest.approx(model.score(ours.text), abs=1e-2)
@@ -195,8 +195,7 @@ def test_phrases_earn_for_each_place_where_they_are_whole():
     for _ in range(200):
         size = draw.randint(1, 3)  # of one length, so that none begins another
         phrases = {tuple(draw.choices([1, 2], k=size)) for _ in range(3)}
-        hotwords, state, earned = Hotwords(), 0, 0
-        hotwords.follow(phrases)
+        hotwords, state, earned = Automaton(dict.fromkeys(phrases, 1)), 0, 0
         for word in (words := draw.choices([0, 1, 2], k=12)):
             state = hotwords.after(state, word)
             earned += hotwords.phrases[state].earned

@@ -258,7 +258,7 @@ static void bad_labels_and_lexicons_are_refused(const fofe_model* model) {
   REFUSED(!fofe_decoder_open(NULL, kLabels, labels, 0, NULL, 0), "the model");
   REFUSED(!fofe_decoder_open(model, NULL, labels, 0, NULL, 0), "the labels");
   REFUSED(!fofe_decoder_open(model, kLabels, labels, labels, NULL, 0), "the blank");
-  REFUSED(!fofe_decoder_open(model, kLabels, labels, 1, NULL, 0), "word gap");
+  REFUSED(!fofe_decoder_open(model, kLabels, labels, 1, NULL, 0), "word delimiter");
   REFUSED(!fofe_decoder_open(model, kLabels, labels, 0, NULL, 1), "the lexicon");
 }
 

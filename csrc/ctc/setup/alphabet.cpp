@@ -63,13 +63,17 @@ std::vector<Text> ways(char32_t code, bool roughly) {
 
 Text decoded(std::string_view utf8) {
   Text text;
-  for (size_t at = 0; at < utf8.size();) text += take_utf8(utf8, at);
+  for (size_t at = 0, start; (start = at) < utf8.size();) {
+    const char32_t code = take_utf8(utf8, at);
+    text += code == kReplacement && at == start + 1 ? 0xdc00 + uint8_t(utf8[start]) : code;
+  }
   return text;
 }
 
 std::string encoded(const Text& text) {
   std::string utf8;
-  for (char32_t code : text) append_utf8(utf8, code);
+  for (char32_t code : text)
+    is_raw_byte(code) ? utf8.push_back(char(code)) : append_utf8(utf8, code);
   return utf8;
 }
 

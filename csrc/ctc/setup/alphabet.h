@@ -1,5 +1,5 @@
 // The characters that a recogniser or a model writes with, and other text put into them.
-// The twin is fofe/text/alphabet.py, which alone knows compatibility forms, such as ² and ﬁ.
+// The reference is fofe/text/alphabet.py, which alone knows compatibility forms, such as ² and ﬁ.
 #pragma once
 
 #include <algorithm>
@@ -14,10 +14,13 @@ namespace fofe::ctc {
 
 using Text = std::u32string;
 
+// A byte that is part of no character is held as Python's "surrogateescape" holds it.
+inline bool is_raw_byte(char32_t code) { return code >= 0xdc80 && code <= 0xdcff; }
 Text decoded(std::string_view utf8);
 std::string encoded(const Text& text);
-std::vector<Text> words_of(const Text& text);  // parted by whitespace
+std::vector<Text> words_of(const Text& text);  // separated by whitespace
 
+inline bool is_letter(char32_t code) { return unicode::flags(code) & unicode::kFirstLetter; }
 inline bool is_punctuation(char32_t code) { return unicode::flags(code) & unicode::kPunctuation; }
 inline bool is_apostrophe(char32_t code) {
   return code == '\'' || code == U'’' || code == U'ʼ' || code == U'‘';

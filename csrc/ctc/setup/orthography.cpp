@@ -1,5 +1,6 @@
 #include "orthography.h"
 
+#include <functional>
 #include <numeric>
 
 namespace fofe::ctc {
@@ -85,7 +86,7 @@ Orthography::Ranked Orthography::ranked() const {
   for (WordId id : order) {
     Text text = decoded(vocabulary_[id]);
     if (!whole_words_) text.erase(0, text.find_first_not_of(kSpaceSign));
-    const bool is_byte = !whole_words_ && text.size() == 6 && !text.rfind(U"<0x", 0);
+    const bool is_byte = !whole_words_ && is_byte_piece(text);
     if (id > kEnd && !text.empty() && !is_byte) real.ids.push_back(id), real.texts.push_back(text);
   }
   return real;
@@ -117,7 +118,7 @@ void Orthography::respell(const Labels* labels) {
     for (size_t way = 0; !left.empty() && way < left[0].second.size(); ++way)
       for (const auto& [rank, all] : left) {
         const Text& form = all[way];
-        if (form.empty() || !theirs_.covers(form)) continue;
+        if (form.empty() || !(theirs_.covers(form) || (labels && labels->has_bytes()))) continue;
         if (whole_words_ && labels && labels->spellings(form, 1).empty()) continue;
         spelled[rank] = true;
         if (whole_words_ && ids_.emplace(form, ranked_.ids[rank]).second)
@@ -151,12 +152,12 @@ Entry Orthography::entry(const Symbols& symbols, const Text& word) const {
     Tokens tokens;
     if (!read.empty()) scorer_.word_tokens(encoded(read), false, tokens);
     made.tokens = std::move(tokens.ids);
-    for (double cost : tokens.spelling_costs) made.spelling += cost;
+    for (double cost : tokens.spelling_costs) made.spelling_cost += cost;
     if (!whole_words_) made.model_text = encoded(read);
   }
-  for (WordId token : made.tokens) made.guess += unigram(token);
-  if (made.tokens.size() > 1 && !whole_words_) made.guess *= kPieceShare;
-  made.guess -= made.spelling;
+  for (WordId token : made.tokens) made.unigram += unigram(token);
+  if (made.tokens.size() > 1 && !whole_words_) made.unigram *= kPieceShare;
+  made.unigram -= made.spelling_cost;
   return made;
 }
 
@@ -167,6 +168,12 @@ Text Orthography::in_our_letters(const Text& word) const {
   else if (theirs_.letter_case() == Case::kUpper)
     text = lower(text, turkic_);
   return ours_.write(text);
+}
+
+bool Orthography::has_seen(const Text& text) const {
+  Text own = in_our_letters(text);
+  own.erase(std::remove_if(own.begin(), own.end(), std::not_fn(is_letter)), own.end());
+  return ours_.covers(own);
 }
 
 Text Orthography::letters(const Text& text) const {

@@ -1,5 +1,5 @@
-// How a model should read what one recogniser writes. The twin is fofe/recognition/orthography.py,
-// which defines it, and alone knows the scripts without spaces.
+// How a model should read what one recogniser writes. The reference is
+// fofe/recognition/orthography.py, which defines it, and alone knows the scripts without spaces.
 #pragma once
 
 #include "../../scoring/model_scorer.h"
@@ -23,6 +23,7 @@ class Orthography {
   Entry entry(const Symbols& symbols, const Text& word) const;
   // A part of a word, in the model's letters and case.
   Text letters(const Text& text) const;
+  bool has_seen(const Text& text) const;  // whether the model's text had all its letters
   // Whether it is punctuation that stands outside the recogniser's words, or between them.
   bool is_mark(char32_t code) const {
     return is_punctuation(code) && (quotes_ || !is_apostrophe(code));

@@ -1,5 +1,6 @@
 #include "setup.h"
 
+#include <functional>
 #include <set>
 
 #include "orthography.h"
@@ -7,8 +8,7 @@
 namespace fofe::ctc {
 namespace {
 
-constexpr unsigned kWordPiece =
-    Label::kOpens | Label::kOnlyOpens | Label::kSeparate | Label::kSpaced;
+constexpr double kByteCost = 1;  // log10, in an unknown word
 // The most frequent of each are joined, as in "do" + "n't".
 constexpr size_t kCliticHosts = 2000, kClitics = 12;
 constexpr double kNoEffect = 0.01;  // of the words that the recogniser and the model share
@@ -24,15 +24,32 @@ void refuse_unspaced(const std::vector<Text>& texts) {
 
 // An open vocabulary
 
-Label open_label(const Labels::Meaning& meaning, const Model& model, const Orthography& spelling) {
+unsigned boundary_roles(const Labels::Meaning& meaning) {
+  return (meaning.spaced ? Label::kWordStart : 0) | (meaning.closes ? Label::kEndsWord : 0);
+}
+
+Label open_label(const Labels::Meaning& meaning, const Labels& labels, bool whole_words,
+                 const Orthography& spelling) {
   const Text& text = meaning.text;
-  if (meaning.is_gap()) return {Label::kGap | Label::kOpens | Label::kOnlyOpens, {}, {}, {}};
-  if (text.empty()) return {Label::kSilent, {}, {}, {}};
-  const unsigned roles = meaning.spaced ? kWordPiece : 0;
-  if (model.tokenizer().whole_words() &&
-      std::all_of(text.begin(), text.end(), [&](char32_t code) { return spelling.is_mark(code); }))
-    return {roles | Label::kOpens | Label::kCloses, text, encoded(text), {}};
-  return {roles, text, encoded(text), encoded(spelling.letters(text))};
+  if (meaning.is_delimiter()) return {Label::kDelimiter | Label::kMayOpen | Label::kMustOpen};
+  if (text.empty()) return {Label::kSilent};
+  const auto all = [&](auto test) { return std::all_of(text.begin(), text.end(), test); };
+  Label label = {boundary_roles(meaning), labels.symbols(text), encoded(text)};
+  if (has_any(text, unicode::kFirstDigit)) label.roles |= Label::kDigit;
+  if (!spelling.has_seen(text) || !all([](char32_t code) {
+        return is_letter(code) || is_apostrophe(code) || is_raw_byte(code) || code == ' ' ||
+               unicode::flags(code) & unicode::kAttached;
+      }))
+    label.roles |= Label::kProtected;
+  if (text[0] >= 0xdce3 && text[0] <= 0xdce9 && !meaning.spaced)  // it begins a Chinese character
+    label.roles |= Label::kMayOpen | Label::kNewWord;
+  if (is_tag(text) || (whole_words && all([&](char32_t code) { return spelling.is_mark(code); })))
+    label.roles |= Label::kMayOpen | Label::kMayClose;
+  else if (whole_words && !all(std::not_fn(is_raw_byte)))
+    label.spelling_cost = kByteCost * double(text.size());
+  else
+    label.model_text = encoded(spelling.letters(text));
+  return label;
 }
 
 std::vector<Text> words_with_clitics(const Orthography& spelling) {
@@ -41,7 +58,6 @@ std::vector<Text> words_with_clitics(const Orthography& spelling) {
     return spelling.unigram(a.second) > spelling.unigram(b.second);
   });
   ranked.resize(std::min(ranked.size(), kCliticHosts));
-  const auto is_letter = [](char32_t code) { return unicode::flags(code) & unicode::kLetter; };
   std::vector<Text> clitics, joined;
   for (const auto& [text, id] : ranked)
     if (clitics.size() < kClitics && text.size() > 1 && text.size() < 4 &&
@@ -54,26 +70,28 @@ std::vector<Text> words_with_clitics(const Orthography& spelling) {
 }
 
 Dictionary open_dictionary(const ModelScorer& scorer, const Labels& labels) {
-  const Model& model = scorer.model();
-  std::vector<Text> texts;
-  for (const Labels::Meaning& meaning : labels.meanings()) texts.push_back(meaning.text);
-  refuse_unspaced(texts);
-  const Orthography spelling(scorer, texts, &labels);
+  const bool whole_words = scorer.model().tokenizer().whole_words();
+  refuse_unspaced(labels.letters());
+  const Orthography spelling(scorer, labels.letters(), &labels);
   require(spelling.share() >= kNoEffect,
           "the labels spell hardly any of the model's words, so it could have no effect. Train it "
           "on text in the recogniser's script");
-  require(labels.has_gaps() || labels.has_pieces() || !model.tokenizer().whole_words(),
-          "no label parts words. Name the word gap \" \"");
+  require(labels.has_delimiters() || labels.has_pieces() || !whole_words,
+          "no label is a word delimiter. Name the delimiter \" \"");
 
   std::vector<Label> made;
   std::vector<Text> more = words_with_clitics(spelling);
   for (const Labels::Meaning& meaning : labels.meanings())
-    if (made.emplace_back(open_label(meaning, model, spelling)).roles & Label::kCloses)
+    if (made.emplace_back(open_label(meaning, labels, whole_words, spelling)).roles &
+            Label::kMayClose ||
+        meaning.text.find(' ') != Text::npos)
       more.push_back(meaning.text);
   std::vector<Entry> entries;
-  for (const auto& [text, id] : spelling.words()) entries.push_back(spelling.entry(text, text));
+  for (const auto& [text, id] : spelling.words())
+    entries.push_back(spelling.entry(labels.symbols(text), text));
   for (const Text& text : std::set<Text>(more.begin(), more.end()))
-    if (!spelling.spells(text)) entries.push_back(spelling.entry(text, text));
+    if (!spelling.spells(text))
+      entries.push_back(spelling.entry(labels.symbols(text), is_tag(text) ? U"" : text));
   return {&scorer, std::move(made), labels.blank(), std::move(entries), {}};
 }
 
@@ -120,49 +138,60 @@ struct Lexicon {
   std::vector<std::pair<uint32_t, Symbols>> spellings;  // each with its word's place
 };
 
-std::vector<Label> closed_labels(const Labels& labels, const Lexicon& lexicon) {
+std::vector<Label> lexicon_labels(const Labels& labels, const Lexicon& lexicon) {
   const std::vector<Labels::Meaning>& meanings = labels.meanings();
   std::vector<bool> used(meanings.size());
-  bool marked = labels.has_pieces() || (labels.has_gaps() && lexicon.is_literal(labels));
+  bool marked = labels.has_pieces() || (labels.has_delimiters() && lexicon.is_literal(labels));
   for (const auto& [word, spelling] : lexicon.spellings)
-    for (char32_t label : spelling) used[label] = true, marked |= meanings[label].is_gap();
+    for (char32_t label : spelling) used[label] = true, marked |= meanings[label].is_delimiter();
   const auto roles = [&](size_t index) -> unsigned {
-    if (meanings[index].is_gap()) return Label::kGap | Label::kOpens;
-    if (meanings[index].text.empty() && !used[index]) return Label::kSilent;
-    if (meanings[index].spaced) return kWordPiece;
-    return marked ? 0 : Label::kOpens | Label::kSeparate | Label::kSpaced;
+    if (meanings[index].is_delimiter()) return Label::kDelimiter | Label::kMayOpen;
+    if ((meanings[index].text.empty() || is_tag(meanings[index].text)) && !used[index])
+      return Label::kSilent;
+    return marked ? boundary_roles(meanings[index])
+                  : Label::kMayOpen | Label::kNewWord | Label::kSpaced;
   };
   std::vector<Label> made;
   for (size_t index = 0; index < meanings.size(); ++index)
-    made.push_back({roles(index), Symbols(1, char32_t(index)), {}, {}});
+    made.push_back({roles(index), Symbols(1, char32_t(index))});
   return made;
 }
 
-Dictionary closed_dictionary(const ModelScorer& scorer, const Labels& labels,
-                             const Lexicon& lexicon) {
+Dictionary lexicon_dictionary(const ModelScorer& scorer, const Labels& labels,
+                              const Lexicon& lexicon) {
   refuse_unspaced(lexicon.words);
   const Orthography spelling(scorer, lexicon.words, nullptr);
-  const auto is_gap = [&](char32_t label) { return labels.meanings()[label].is_gap(); };
+  const auto is_delimiter = [&](char32_t label) { return labels.meanings()[label].is_delimiter(); };
   std::vector<Entry> entries;
   std::set<std::pair<uint32_t, Symbols>> seen;
   size_t known = 0;
   for (auto [word, symbols] : lexicon.spellings) {
-    // The search takes the gaps at its ends as the word's boundaries.
-    symbols.erase(std::find_if_not(symbols.rbegin(), symbols.rend(), is_gap).base(), symbols.end());
-    symbols.erase(symbols.begin(), std::find_if_not(symbols.begin(), symbols.end(), is_gap));
+    // The search takes the delimiters at its ends as the word's bounds.
+    symbols.erase(std::find_if_not(symbols.rbegin(), symbols.rend(), is_delimiter).base(),
+                  symbols.end());
+    symbols.erase(symbols.begin(), std::find_if_not(symbols.begin(), symbols.end(), is_delimiter));
     if (symbols.empty() || !seen.emplace(word, symbols).second) continue;
     entries.push_back(spelling.entry(symbols, lexicon.words[word]));
     entries.back().word = word;
-    known += entries.back().spelling == 0;
+    known += entries.back().spelling_cost == 0;
   }
-  require(!entries.empty(), "the lexicon spells nothing but gaps. Give each word its labels");
-  require(
-      entries.size() < kFewWords || (known >= kNoEffect * entries.size() && spelling.share() > 0),
-      "the model knows hardly any of the lexicon's words, so it could have no effect. Train it "
-      "on text like the recogniser's");
+  require(!entries.empty(),
+          "the lexicon's spellings hold nothing but word delimiters. Give each word its labels");
+  const bool is_foreign =
+      std::all_of(lexicon.words.begin(), lexicon.words.end(),
+                  [&](const Text& word) {
+                    return std::none_of(word.begin(), word.end(), [&](char32_t code) {
+                      return is_letter(code) && spelling.has_seen(Text(1, code));
+                    });
+                  }) &&
+      std::any_of(lexicon.words.begin(), lexicon.words.end(),
+                  [](const Text& word) { return has_any(word, unicode::kFirstLetter); });
+  require(!is_foreign && (entries.size() < kFewWords || known >= kNoEffect * entries.size()),
+          "the model knows hardly any of the lexicon's words, so it could have no effect. Train it "
+          "on text like the recogniser's");
   std::vector<std::string> texts;
   for (const Text& word : lexicon.words) texts.push_back(encoded(word));
-  return {&scorer, closed_labels(labels, lexicon), labels.blank(), std::move(entries),
+  return {&scorer, lexicon_labels(labels, lexicon), labels.blank(), std::move(entries),
           std::move(texts)};
 }
 
@@ -172,7 +201,7 @@ Dictionary make_dictionary(const ModelScorer& scorer, const std::vector<std::str
                            size_t blank, const std::vector<Listed>& lexicon) {
   const Labels labels(names, blank);
   return lexicon.empty() ? open_dictionary(scorer, labels)
-                         : closed_dictionary(scorer, labels, Lexicon(lexicon, labels));
+                         : lexicon_dictionary(scorer, labels, Lexicon(lexicon, labels));
 }
 
 }  // namespace fofe::ctc

@@ -1,4 +1,5 @@
-// A search's dictionary, made without Python. The twin is fofe/ctc/dictionary.py, which defines it.
+// A search's dictionary, made without Python. The reference is fofe/ctc/dictionary.py, which
+// defines it.
 #pragma once
 
 #include "../../scoring/model_scorer.h"

@@ -16,7 +16,7 @@ import click
 from fofe.cli import options as shared
 from fofe.errors import check
 from fofe.files import check_writable, replace_atomically
-from fofe.reading.reader import Reading, numbered_lines
+from fofe.reading.reader import Reading
 from fofe.scoring.model import Model
 
 if TYPE_CHECKING:
@@ -164,6 +164,7 @@ def transcribe(
     With --refs it prints the error rates instead, and -o takes the transcripts.
     """
     from fofe.ctc.decoder import CTCDecoder
+    from fofe.ctc.hotwords.lists import read_hotwords
     from fofe.ctc.transcribing import decode_each, decode_recordings
     from fofe.ctc.utterances import Utterances
     from fofe.reading.wordlist import read_spellings
@@ -182,9 +183,7 @@ def transcribe(
         if path and path != "-":
             check_writable(path, inputs + utterances.files)
     references = references_of(refs, utterances.places, reading) if refs else []
-    listed = [line for _, line in numbered_lines(hotwords, reading)] if hotwords else []
-    if hotwords and not listed:
-        log.warning("%s holds no hotwords", hotwords)
+    listed = read_hotwords(hotwords, reading) if hotwords else []
 
     given = {name: value for name in _WEIGHTS if (value := settings.pop(name)) is not None}
     has_model = model.lower() != "none" or os.path.isfile(model)

@@ -5,9 +5,10 @@ from typing import Any, Protocol
 
 from fofe.ctc import search
 from fofe.ctc.dictionary import Dictionary
-from fofe.ctc.emissions import Rows
 from fofe.ctc.hotwords import Hotwords
+from fofe.ctc.search.tries import HotwordTrie, Trie
 from fofe.engine.extension import native
+from fofe.recognition.emissions import Rows
 from fofe.recognition.weights import Settings
 
 
@@ -17,7 +18,8 @@ class Search(Protocol):
     def feed(self, rows: Rows, /) -> None:
         """Raises ValueError, before it changes anything, if a value is no number."""
 
-    def text_so_far(self) -> str: ...
+    def take_text(self) -> tuple[str, str]:
+        """The best text so far: what has become final since the last call, and the rest."""
 
     def results(self, most: int, /) -> list[tuple[Any, ...]]:
         """The fields of the best `Beam`s, if the utterance ended here; each text comes once."""
@@ -37,8 +39,8 @@ class Plan(Protocol):
 
 
 class _ReferencePlan:
-    def __init__(self, dictionary: Dictionary, trie: search.Trie, hotwords: Hotwords) -> None:
-        self._parts = dictionary, trie, hotwords, search.Trie(hotwords.entries)
+    def __init__(self, dictionary: Dictionary, trie: Trie, hotwords: Hotwords) -> None:
+        self._parts = dictionary, trie, HotwordTrie(dictionary, hotwords)
 
     def search(self, settings: Settings, context: bytes | None) -> Search:
         return search.Search(*self._parts, settings, context)
@@ -58,7 +60,7 @@ class _ReferencePlan:
 
 
 def reference_planner(dictionary: Dictionary) -> Callable[[Hotwords], Plan]:
-    trie = search.Trie(dictionary.entries)
+    trie = Trie(dictionary.entries)
     return lambda hotwords: _ReferencePlan(dictionary, trie, hotwords)
 
 
@@ -71,4 +73,6 @@ def planner(dictionary: Dictionary) -> Callable[[Hotwords], Plan]:
     built = native().Dictionary(
         scorer, dictionary.labels, dictionary.blank, dictionary.entries, dictionary.texts
     )
-    return lambda hot: native().Plan(built, hot.entries, hot.texts, hot.phrases, hot.moves)
+    return lambda hot: native().Plan(
+        built, hot.entries, hot.texts, hot.automaton.phrases, hot.automaton.moves
+    )

@@ -1,26 +1,23 @@
 """`CTCDecoder`: a recogniser's emissions in, text out."""
 
 import copy
-import dataclasses
 import logging
 import math
 import threading
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import lru_cache
-from numbers import Real
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from fofe.ctc.backends import Plan, Search, planner
-from fofe.ctc.dictionary import Dictionary
-from fofe.ctc.emissions import Rows, as_batch, as_rows
-from fofe.ctc.hotwords import HotwordReader
-from fofe.ctc.lexicon import Lexicon, LexiconSource, read_lexicon
+from fofe.ctc.backends import Search
+from fofe.ctc.hotwords.lists import HotwordSource, frozen
+from fofe.ctc.lexicon import Lexicon, LexiconSource, for_other_labels, read_lexicon
+from fofe.ctc.options import MOST_BEAMS, Options
+from fofe.ctc.tables import Tables
 from fofe.engine.extension import usable_cores
 from fofe.errors import FofeError, InputError, check, check_count
 from fofe.files import StrPath
 from fofe.reading.lines import is_blank
-from fofe.recognition.decoder_defaults import OPEN_VOCABULARY, WITH_LEXICON
+from fofe.recognition.direction import restored_text, restored_words
+from fofe.recognition.emissions import EmissionsReader, Rows
 from fofe.recognition.error_rates import error_rate
 from fofe.recognition.labels import Labels, LabelSource
 from fofe.recognition.weights import DecodingWeights, Settings
@@ -30,27 +27,6 @@ from fofe.scoring.protocol import Context, context_lines
 from fofe.scoring.state import State
 
 log = logging.getLogger("fofe")
-
-_KEPT_HOTWORD_LISTS = 16
-_MOST_BEAMS = 1_000_000
-
-
-class _Options(NamedTuple):
-    weights: DecodingWeights
-    hotword_weight: float
-    beam_width: int
-    beam_threshold: float
-    label_threshold: float
-
-
-def _default_options(defaults: dict[str, Any]) -> _Options:
-    weights = {field.name: defaults[field.name] for field in dataclasses.fields(DecodingWeights)}
-    others = {name: defaults[name] for name in _Options._fields if name != "weights"}
-    return _Options(DecodingWeights(**weights), **others)
-
-
-_OPEN = _default_options(OPEN_VOCABULARY)
-_WITH_LEXICON = _default_options(OPEN_VOCABULARY | WITH_LEXICON)
 
 
 class Word(NamedTuple):
@@ -68,66 +44,97 @@ class Beam(NamedTuple):
     words: list[Word]
 
 
-@contextmanager
-def _bad_values() -> Iterator[None]:
+def _searched(call: Callable[..., Any], *arguments: Any) -> Any:
+    """With a remedy added to the search's complaint about a value."""
     try:
-        yield
+        return call(*arguments)
+    except FofeError:
+        raise
     except ValueError as error:
-        if isinstance(error, FofeError):
-            raise
-        raise InputError(f"{error}. Check the recogniser's output; float16 may overflow.") from None
-
-
-def _beams(search: Search, most: int) -> list[Beam]:
-    found = search.results(most)
-    return [
-        Beam(text, score, acoustic, lm, list(map(Word._make, words)))
-        for text, score, acoustic, lm, words in found
-    ]
+        raise InputError(
+            f"{error}. Check the recogniser's output; float16 may overflow. "
+            "If it is padding, cut it off, or pass `lengths`."
+        ) from None
 
 
 class Stream:
     """One utterance, decoded as it arrives. The result is that of decoding it whole."""
 
-    def __init__(self, search: Search, labels: int) -> None:
-        self._search, self._labels, self._lock = search, labels, threading.Lock()
-        self._finished = False
+    def __init__(
+        self, reader: EmissionsReader, start: Callable[[int], tuple[Tables, Search]], columns: int
+    ) -> None:
+        self._reader, self._start, self._lock = reader, start, threading.Lock()
+        self._tables, self._search = start(columns)
+        self._has_begun = self._finished = False
+        self._settled = self._rest = self._text = ""
+
+    def _take_columns_of(self, rows: Rows) -> None:
+        """The labels may have a reading for each of several widths, and the first chunk chooses."""
+        columns = len(self._tables.labels)
+        if rows.shape[1] != columns:
+            check(
+                not self._has_begun,
+                f"this chunk has {rows.shape[1]} columns, and the earlier ones had {columns}. "
+                "Start another stream for another recogniser.",
+            )
+            self._tables, self._search = self._start(rows.shape[1])
+        self._has_begun = True
 
     def feed(self, chunk: Any) -> str:
         """Take more frames, and return the best text so far, whose end may yet change."""
-        rows = as_rows(chunk, self._labels)
-        with self._lock, _bad_values():
+        rows = self._reader.utterance(chunk)
+        with self._lock:
             check(not self._finished, "this stream is finished. Start another with stream().")
-            self._search.feed(rows)
-            return self._search.text_so_far()
+            if not len(rows):
+                return self._text
+            self._take_columns_of(rows)
+            _searched(self._search.feed, rows)
+            if self._tables.diagnosis.wants_frames:
+                self._tables.diagnosis.see_frames(rows)
+            settled, rest = self._search.take_text()
+            if settled or rest != self._rest:  # hours of text take longer to copy than to extend
+                self._settled += settled
+                self._rest, self._text = rest, self._settled + rest
+            return self._text
 
     def finish(self) -> str:
         """End the utterance, and return its text."""
         with self._lock:
-            self._finished = True
-            return str(self._search.results(1)[0][0])
+            self._finished, text = True, str(self._search.results(1)[0][0])
+        self._tables.diagnosis.see_text(text)
+        return text
 
 
 class CTCDecoder:
     """A prefix beam search over CTC emissions. Threads may share one.
 
     Emissions are (frames, labels): logits, log probabilities or probabilities, in an array or a
-    tensor. `hotwords` are words or phrases to favour. None leaves a setting at its default.
+    tensor. A frame whose values are all equal is padding. None leaves a setting at its default.
+
+    `hotwords` are words or phrases to favour: a list, a mapping from each to its own weight, which
+    may be negative, or the `Path` of a file.
 
     `context` is what came before the utterance, a sentence a line, or a `State`. It is read as the
     recogniser's own output is, and a model with document context remembers it.
 
     Args:
-        labels: a list, a mapping from label to index, or a file of either.
+        labels: a list, a mapping from label to index, or the recogniser's file of them.
+            `print(decoder.labels)` shows how they were read.
         model: a `Model`, its path, or a `Mixture`; None decodes without one.
-        blank, gap: a label or an index; by default they are found by their names.
+        blank, gap: the CTC blank and the word delimiter, each as a label or an index. By default
+            they are found by their names.
         lexicon: allow only these words: a file of `word label label ...`, a mapping from word to
             spellings, or a list of words that the labels spell.
         lm_weight, word_bonus: take the place of those in `weights`; see `DecodingWeights`.
         beam_width: the most beams that outlive a frame.
         beam_threshold, label_threshold: how far below the best beam, and below a frame's best
-            label, the search still looks, in natural logs.
-        hotword_weight: what each word of a hotword or phrase earns.
+            label, the search still looks, in natural logs. By default these two and `beam_width`
+            grow with `lm_weight`.
+        hotword_weight: what each word of a hotword or phrase earns, unless it has its own weight.
+        emission_type: "logits", which log probabilities are too, or "probabilities". By default
+            their values show which.
+        visual_order: True if the frames of right-to-left text run from left to right, as in OCR.
+            The text then comes out in reading order. By default the model tells.
     """
 
     def __init__(
@@ -145,11 +152,10 @@ class CTCDecoder:
         beam_threshold: float | None = None,
         label_threshold: float | None = None,
         hotword_weight: float | None = None,
+        emission_type: str | None = None,
+        visual_order: bool | None = None,
     ) -> None:
-        self._options = _OPEN if lexicon is None else _WITH_LEXICON
-        if model is None:
-            self._options = self._options._replace(weights=DecodingWeights(0, 0))
-        self._set(
+        options = Options.default(model is not None, lexicon is not None).changed(
             weights,
             lm_weight=lm_weight,
             word_bonus=word_bonus,
@@ -163,49 +169,46 @@ class CTCDecoder:
             read,
             None if model is None else as_model(model),
             None if lexicon is None else read_lexicon(lexicon, read),
+            emission_type=emission_type,
+            visual_order=visual_order,
+            **options._asdict(),
         )
 
-    def _build(self, labels: Labels, model: BaseModel | None, lexicon: Lexicon | None) -> None:
+    def _build(
+        self,
+        labels: Labels,
+        model: BaseModel | None,
+        lexicon: Lexicon | None,
+        emission_type: str | None = None,
+        visual_order: bool | None = None,
+        **options: Any,
+    ) -> None:
         self.labels, self.lexicon_given = labels, lexicon is not None
-        self._model, self._lexicon = model, lexicon
-        dictionary = Dictionary(labels, model, lexicon)
-        self._orthography, self._said_context_is_unused = dictionary.orthography, False
-        plan, reader = planner(dictionary), HotwordReader(dictionary, labels)
-        self._plan_for = lru_cache(_KEPT_HOTWORD_LISTS)(lambda words: plan(reader.read(words)))
+        self._model, self._lexicon, self._said_context_is_unused = model, lexicon, False
+        self._emission_type, self._visual_order = emission_type, visual_order
+        self._reader = EmissionsReader(labels, emission_type)
+        self._set_options(Options(**options))
+        self._by_columns = {len(labels): Tables(labels, model, lexicon, visual_order)}
 
-    def _set(self, weights: DecodingWeights | None, **given: Any) -> None:
-        given = {name: value for name, value in given.items() if value is not None}
-        weights = self._options.weights if weights is None else weights
-        check(
-            isinstance(weights, DecodingWeights),
-            "expected DecodingWeights; see DecodingWeights.load",
-        )
-        own = {name: given.pop(name) for name in ("lm_weight", "word_bonus") if name in given}
-        options = self._options._replace(weights=dataclasses.replace(weights, **own), **given)
-        check_count("beam_width", options.beam_width, 1, _MOST_BEAMS)
-        for name in ("beam_threshold", "label_threshold", "hotword_weight"):
-            value = getattr(options, name)
-            check(
-                isinstance(value, Real) and float(value) >= 0,
-                f"{name} must be 0 or more; got {value!r}",
-            )
-        check(options.hotword_weight < math.inf, "hotword_weight must be finite")
-        self._options = options
-        # A search that drops no beam merges none either, so it is exact.
-        recent = 0 if options.beam_threshold == math.inf else int(OPEN_VOCABULARY["recent_words"])
-        named = options._asdict()
-        self._settings = Settings(
-            **dataclasses.asdict(named.pop("weights")), **named, recent_words=recent
-        )
+    def _set_options(self, options: Options) -> None:
+        self._options, self._settings = options, options.settings(self.lexicon_given)
+
+    def _tables(self, columns: int) -> Tables:
+        """Those for another reading of the labels are made when emissions of its width come."""
+        if (tables := self._by_columns.get(columns)) is None:
+            labels = self.labels.for_columns(columns)
+            lexicon = self._lexicon and for_other_labels(self._lexicon, self.labels, labels)
+            tables = Tables(labels, self._model, lexicon, self._visual_order)
+            tables = self._by_columns.setdefault(columns, tables)
+        return tables
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.labels, self._model, self._lexicon, self._options._asdict()
+        reading = {"emission_type": self._emission_type, "visual_order": self._visual_order}
+        return self.labels, self._model, self._lexicon, self._options._asdict() | reading
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
         *parts, options = saved
-        self._options = _OPEN
-        self._set(**options)
-        self._build(*parts)
+        self._build(*parts, **options)
 
     def __copy__(self) -> "CTCDecoder":
         other = object.__new__(type(self))
@@ -228,9 +231,7 @@ class CTCDecoder:
         hotword_weight: float | None = None,
     ) -> "CTCDecoder":
         """A decoder with other settings, which shares this one's tables."""
-        other = copy.copy(self)
-        CTCDecoder._set(
-            other,
+        options = self._options.changed(
             weights,
             lm_weight=lm_weight,
             word_bonus=word_bonus,
@@ -239,17 +240,15 @@ class CTCDecoder:
             label_threshold=label_threshold,
             hotword_weight=hotword_weight,
         )
+        other = copy.copy(self)
+        CTCDecoder._set_options(other, options)
         return other
-
-    def _plan(self, hotwords: Iterable[str] | None) -> Plan:
-        if isinstance(hotwords, str | bytes):
-            raise TypeError("hotwords takes many words or phrases; put one in a list")
-        return self._plan_for(() if hotwords is None else tuple(hotwords))
 
     def _model_lines(self, text: Context) -> list[str]:
         """As the model reads them. A line of which nothing is left must not end a document."""
-        assert self._orthography is not None
-        read = ((line, self._orthography.to_model(line)) for line in context_lines(text))
+        orthography = self._tables(len(self.labels)).orthography
+        assert orthography is not None
+        read = ((line, orthography.to_model(line)) for line in context_lines(text))
         return [ours for theirs, ours in read if ours or is_blank(theirs)]
 
     def _state(self, context: Context | None) -> bytes | None:
@@ -280,24 +279,31 @@ class CTCDecoder:
     def _decode(
         self,
         batch: list[Rows],
-        hotwords: Iterable[str] | None,
-        threads: int | None,
+        hotwords: HotwordSource | None,
+        threads: int,
         context: Context | None = None,
     ) -> list[str]:
-        check_count("threads", threads := usable_cores() if threads is None else threads, 1, 4096)
-        plan, state = self._plan(hotwords), self._state(context)
-        with _bad_values():
-            return plan.decode_all(batch, self._settings, threads, state)
+        tables = self._tables(batch[0].shape[1] if batch else len(self.labels))
+        plan, state = tables.plan(hotwords, self._options.hotword_weight), self._state(context)
+        ordered = list(map(tables.in_reading_order, batch))
+        frames = [rows for rows, _ in ordered]
+        texts: list[str] = _searched(plan.decode_all, frames, self._settings, threads, state)
+        for index, (_, is_backwards) in enumerate(ordered):
+            if tables.diagnosis.wants_text:
+                tables.diagnosis.see_text(texts[index])
+            if is_backwards:
+                texts[index] = restored_text(texts[index], bool(self._visual_order))
+        return texts
 
     def decode(
         self,
         emissions: Any,
-        hotwords: Iterable[str] | None = None,
+        hotwords: HotwordSource | None = None,
         *,
         context: Context | None = None,
     ) -> str:
         """The best text."""
-        return self._decode([as_rows(emissions, len(self.labels))], hotwords, 1, context)[0]
+        return self._decode([self._reader.utterance(emissions)], hotwords, 1, context)[0]
 
     def decode_batch(
         self,
@@ -305,55 +311,79 @@ class CTCDecoder:
         threads: int | None = None,
         *,
         lengths: Any = None,
-        hotwords: Iterable[str] | None = None,
+        hotwords: HotwordSource | None = None,
+        time_major: bool | None = None,
     ) -> list[str]:
-        """`decode` of each of a list, or of a padded array with `lengths`, on all the cores."""
-        return self._decode(as_batch(emissions, lengths, len(self.labels)), hotwords, threads)
+        """`decode` of each of a list, or of a padded array with `lengths`, on all the cores.
+
+        The array is (utterances, frames, labels), or if `time_major`, (frames, utterances, labels).
+        By default the number of `lengths` tells which.
+        """
+        check_count("threads", threads := usable_cores() if threads is None else threads, 1, 4096)
+        return self._decode(self._reader.batch(emissions, lengths, time_major), hotwords, threads)
 
     def decode_beams(
         self,
         emissions: Any,
         n: int = 10,
-        hotwords: Iterable[str] | None = None,
+        hotwords: HotwordSource | None = None,
         *,
         context: Context | None = None,
     ) -> list[Beam]:
         """Up to `n` different texts, best first. The first is that of `decode`."""
-        check_count("n", n, 1, _MOST_BEAMS)
-        rows, plan, settings = (
-            as_rows(emissions, len(self.labels)),
-            self._plan(hotwords),
-            self._settings,
-        )
-        state = self._state(context)
+        check_count("n", n, 1, MOST_BEAMS)
+        rows, settings = self._reader.utterance(emissions), self._settings
+        tables = self._tables(rows.shape[1])
+        plan, state = tables.plan(hotwords, self._options.hotword_weight), self._state(context)
+        rows, is_backwards = tables.in_reading_order(rows)
 
         def searched(settings: Settings) -> list[Beam]:
             search = plan.search(settings, state)
-            with _bad_values():
-                search.feed(rows)
-            return _beams(search, n)
+            _searched(search.feed, rows)
+            return [
+                Beam(*fields, list(map(Word._make, words))) for *fields, words in search.results(n)
+            ]
 
         beams = searched(settings)
-        if n == 1 or not settings.recent_words:
-            return beams
-        # Merging keeps only the rivals that differ near the end. A second search finds the rest.
-        wider = settings._replace(
-            recent_words=0,
-            beam_width=max(settings.beam_width, 4 * n),
-            beam_threshold=settings.beam_threshold + math.log(n),
-        )
-        rivals = [beam for beam in searched(wider) if beam.score <= beams[0].score]
-        best: dict[str, Beam] = {}
-        for beam in sorted(beams + rivals, key=lambda beam: -beam.score):
-            best.setdefault(beam.text, beam)
-        return list(best.values())[:n]
+        if n > 1 and settings.recent_words:
+            # Merging keeps only the rivals that differ near the end. A second search finds more.
+            wider = settings._replace(
+                recent_words=0,
+                beam_width=max(settings.beam_width, 4 * n),
+                beam_threshold=settings.beam_threshold + math.log(n),
+            )
+            rivals = [beam for beam in searched(wider) if beam.score <= beams[0].score]
+            best: dict[str, Beam] = {}
+            for beam in sorted(beams + rivals, key=lambda beam: -beam.score):
+                best.setdefault(beam.text, beam)
+            beams = list(best.values())[:n]
+        if tables.diagnosis.wants_text:
+            tables.diagnosis.see_text(beams[0].text)
+        return [self._restored(beam, len(rows)) for beam in beams] if is_backwards else beams
+
+    def _restored(self, beam: Beam, frames: int) -> Beam:
+        """Of a beam that was found by searching the frames backwards."""
+        for_reading = bool(self._visual_order)
+        words = restored_words(beam.text, beam.words, frames, for_reading)
+        text = restored_text(beam.text, for_reading)
+        return beam._replace(text=text, words=list(map(Word._make, words)))
 
     def stream(
-        self, hotwords: Iterable[str] | None = None, *, context: Context | None = None
+        self, hotwords: HotwordSource | None = None, *, context: Context | None = None
     ) -> Stream:
         """An utterance that arrives in chunks."""
-        search = self._plan(hotwords).search(self._settings, self._state(context))
-        return Stream(search, len(self.labels))
+        check(
+            not self._visual_order,
+            "text in visual order is read from its end, so it cannot be streamed. Use decode.",
+        )
+        items, state = frozen(hotwords), self._state(context)
+
+        def start(columns: int) -> tuple[Tables, Search]:
+            tables = self._tables(columns)
+            plan = tables.plan(items, self._options.hotword_weight)
+            return tables, plan.search(self._settings, state)
+
+        return Stream(self._reader, start, len(self.labels))
 
     def tuned(
         self,
@@ -362,13 +392,14 @@ class CTCDecoder:
         *,
         lengths: Any = None,
         threads: int | None = None,
+        time_major: bool | None = None,
     ) -> "CTCDecoder":
         """A decoder with the weights that make the fewest errors on these utterances."""
         from fofe.ctc.tuning import fit_weights
 
         if isinstance(references, str):
             raise TypeError("tuned takes a reference for each utterance; put one in a list")
-        batch, references = as_batch(emissions, lengths, len(self.labels)), list(references)
+        batch, references = self._reader.batch(emissions, lengths, time_major), list(references)
         check(batch, "there is nothing to tune on. Give some utterances and their references.")
         check(self._model is not None, "there are no weights to tune without a model. Give one.")
         comparison = error_rate(references, self.decode_batch(batch, threads)).comparison

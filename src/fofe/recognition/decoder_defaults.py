@@ -25,3 +25,12 @@ WITH_LEXICON = {
     "beam_threshold": 11.0,
     "label_threshold": 9.0,
 }
+
+# Pruning that the user has not set is multiplied by a power of the ratio of `lm_weight` to its
+# default, if that ratio is above 1. These are the powers.
+WIDENING = {
+    "beam_width": 0.5,
+    "beam_threshold": 0.5,
+    "label_threshold": 0.3,
+    "largest_ratio": 10,
+}

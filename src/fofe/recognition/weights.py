@@ -4,11 +4,11 @@ import json
 import math
 from dataclasses import asdict, dataclass
 from numbers import Real
-from pathlib import Path
 from typing import NamedTuple
 
 from fofe.errors import InputError, check
 from fofe.files import StrPath, replace_atomically
+from fofe.reading.lists import read_json
 from fofe.recognition.decoder_defaults import OPEN_VOCABULARY
 
 
@@ -38,7 +38,7 @@ class DecodingWeights:
     @classmethod
     def load(cls, path: StrPath) -> "DecodingWeights":
         try:
-            return cls(**json.loads(Path(path).read_bytes()))
+            return cls(**read_json(path))
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"cannot read decoding weights from {path} ({error}). "
@@ -53,7 +53,6 @@ class Settings(NamedTuple):
     word_bonus: float
     spelling_weight: float
     unknown_penalty: float
-    hotword_weight: float
     beam_width: int
     beam_threshold: float  # natural log, below the best beam
     label_threshold: float  # the same, below a frame's best label

@@ -18,7 +18,7 @@ from fofe.recognition.labels.pieces import (
     is_byte_piece,
     is_tag,
     marking_of,
-    whole_characters,
+    valid_text,
     written_texts,
 )
 from fofe.text.alphabet import has_unspaced
@@ -202,7 +202,7 @@ class Labels:
             " " * self.spaced[label] + self.texts[label] + " " * (label in self.closing)
             for label, _ in groupby(path)
         )
-        return " ".join(whole_characters("".join(written)).split())
+        return " ".join(valid_text(as_bytes("".join(written))).split())
 
     # Spelling
 

@@ -55,9 +55,9 @@ def as_bytes(text: str) -> bytes:
     return text.encode(errors="surrogateescape")
 
 
-def whole_characters(text: str) -> str:
-    """With raw bytes joined into characters, and U+FFFD for those that make none."""
-    return text if text.isascii() else as_bytes(text).decode(errors="replace")
+def valid_text(data: bytes) -> str:
+    """With U+FFFD for each byte that is part of no character."""
+    return _RAW_BYTE.sub("\ufffd", data.decode(errors="surrogateescape"))
 
 
 def _is_byte_level(names: Sequence[str]) -> bool:

@@ -1,10 +1,12 @@
-"""The labels behind a beam, and the text that they write. The twin of csrc/ctc/trail.h."""
+"""The labels behind a beam, and what they write: the reference for csrc/ctc/backtrace.h."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from fofe.ctc.dictionary import Dictionary
+from fofe.recognition.labels.pieces import valid_text
+from fofe.recognition.scripts import as_finals
 
 
 class Step(NamedTuple):
@@ -17,17 +19,23 @@ class Step(NamedTuple):
     peak: float = 0.0  # its best log probability
     word: int | None = None  # of a lexicon, if this label ends it
     opens: bool = False  # a unit
-    separate: bool = False
+    new_word: bool = False
     spaced: bool = False
+
+
+def unit_steps(last: Step) -> list[Step]:
+    """Of the unit that ends so, in order."""
+    steps = [last]
+    while not steps[-1].opens and steps[-1].previous:
+        steps.append(steps[-1].previous)
+    return steps[::-1]
 
 
 def model_text(last: Step, dictionary: Dictionary) -> str:
     """What the model reads for the unit that ends so."""
-    text = dictionary.labels[last.label or 0].model_text
-    while not last.opens and last.previous:
-        last = last.previous
-        text = dictionary.labels[last.label or 0].model_text + text
-    return text
+    labels = (dictionary.labels[step.label or 0] for step in unit_steps(last))
+    text = valid_text(b"".join(label.model_text for label in labels))
+    return text if text.isascii() else as_finals(text)
 
 
 def transcript(
@@ -37,17 +45,16 @@ def transcript(
     words: list[list[Step]] = [[]]  # backwards
     while last:
         words[-1].append(last)
-        if last.separate:
+        if last.new_word:
             words.append([])
         last = last.previous
-    parts: list[str] = []
-    described = []
+    whole, described = bytearray(), []
     for steps in (word[::-1] for word in reversed(words) if word):
-        text = "".join(
-            dictionary.labels[step.label or 0].text if step.word is None else texts[step.word]
-            for step in steps
+        written = b"".join(
+            dictionary.labels[s.label or 0].text if s.word is None else texts[s.word].encode()
+            for s in steps
         )
-        parts.append(" " * (steps[0].spaced and bool(parts)) + text)
+        whole += b" " * (steps[0].spaced and bool(whole)) + written
         confidence = math.exp(sum(step.peak for step in steps) / len(steps))
-        described.append((text, steps[0].start, steps[-1].end, confidence))
-    return "".join(parts), described
+        described.append((valid_text(written), steps[0].start, steps[-1].end, confidence))
+    return valid_text(bytes(whole)), described

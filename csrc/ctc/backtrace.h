@@ -1,64 +1,74 @@
-// The labels behind each beam, as a tree. What all beams share is written out, and leaves the tree.
+// The labels behind each beam, as a tree of back-pointers. What all beams share is settled: it is
+// written out, and leaves the tree.
 #pragma once
 
-#include "dictionary.h"
+#include <cmath>
+
+#include "hotwords.h"
 
 namespace fofe::ctc {
 
-constexpr uint32_t kNone = ~0u;
-
 // One label, over the frames that repeat it.
 struct Step {
-  uint32_t previous = kNone;  // in the trail
+  uint32_t previous = kNone;  // in the backtrace
   uint32_t label = kNone;
   uint32_t start = 0, end = 0;  // frames
   float peak = 0;               // its best log probability
   uint32_t word = kNone;        // of a lexicon, if this label ends it
-  bool opens = false, separate = false, spaced = false;
+  bool opens = false, new_word = false, spaced = false;
 };
+
+// With U+FFFD for each byte that is part of no character, as byte labels may leave.
+std::string valid_utf8(std::string text);
 
 struct Transcript {
   struct Word {
     double confidence() const { return std::exp(peaks / labels); }
 
-    size_t offset;  // in the text
+    size_t offset;  // in the bytes
     uint32_t start, end, labels;
     double peaks;  // summed
   };
 
+  std::string text() const { return valid_utf8(bytes); }
   std::string word_text(size_t index) const;
 
-  std::string text;
+  std::string bytes;
   std::vector<Word> words;
 };
 
-class Trail {
+class Backtrace {
  public:
-  Trail(const Dictionary& dictionary, const Hotwords& hotwords)
+  Backtrace(const Dictionary& dictionary, const Hotwords& hotwords)
       : dictionary_(dictionary), hotwords_(hotwords) {}
 
   uint32_t add(const Step& step) {
     steps_.push_back(step);
     return uint32_t(steps_.size() - 1);
   }
-  const Step& operator[](uint32_t index) const { return steps_[index]; }
+  // The first step of the unit that ends so.
+  const Step& opening(const Step& last) const;
 
   // All that leads up to a step, and the step itself.
-  Transcript transcript(uint32_t last, bool with_words) const;
-  // What the model reads for the word that ends so.
+  Transcript transcript(uint32_t last) const;
+  // The same text in two parts. The settled one only ever grows.
+  std::string_view settled_text() const { return settled_.bytes; }
+  std::string unsettled_text(uint32_t last) const;
+  // What the model reads for the unit that ends so.
   std::string model_text(const Step& last) const;
 
-  bool crowded() const { return steps_.size() > limit_; }
+  bool is_full() const { return steps_.size() > limit_; }
   // Keeps what leads to these steps, whose indices are rewritten.
   void keep_only(const std::vector<uint32_t*>& tips);
 
  private:
   void write(const Step& step, Transcript& to) const;
+  void write_path(uint32_t last, Transcript& to) const;
 
   const Dictionary& dictionary_;
   const Hotwords& hotwords_;
   std::vector<Step> steps_;  // each after the one that it follows
-  Transcript agreed_;
+  Transcript settled_;
   size_t limit_ = 0;
 };
 

@@ -1,0 +1,66 @@
+"""Words by their spellings so far: the reference for csrc/ctc/dictionary.h and hotwords.h."""
+
+import math
+from collections.abc import Sequence
+
+from fofe.ctc.dictionary import Dictionary, Entry, Role
+from fofe.ctc.hotwords import Hotwords
+from fofe.ctc.hotwords.phrases import Prospect
+
+
+class Trie:
+    """By spelling: the entries that end there, and the best unigram score of those that may."""
+
+    def __init__(self, entries: Sequence[Entry]) -> None:
+        self.entries: dict[str, list[Entry]] = {}
+        self.lookahead: dict[str, float] = {}
+        for entry in entries:
+            self.entries.setdefault(entry.symbols, []).append(entry)
+            for start in (entry.symbols[:size] for size in range(len(entry.symbols) + 1)):
+                self.lookahead[start] = max(self.lookahead.get(start, -math.inf), entry.unigram)
+
+    def lookahead_after(self, symbols: str, roles: int) -> float:
+        """After a label that ends a word, only a word that ends here is in view."""
+        if roles & Role.ENDS_WORD:
+            return max((e.unigram for e in self.entries.get(symbols, ())), default=-math.inf)
+        return self.lookahead.get(symbols, -math.inf)
+
+
+class HotwordTrie(Trie):
+    """Also what each spelling so far may earn, in each state of the phrases' automaton.
+
+    Attributes:
+        extremes: over all beams.
+        uses_label: whether each may help a beam towards a reward, or past a penalty.
+    """
+
+    def __init__(self, dictionary: Dictionary, hotwords: Hotwords) -> None:
+        super().__init__(hotwords.entries)
+        self.automaton, self.texts = hotwords.automaton, hotwords.texts
+        phrases, spellings = self.automaton.phrases, dict[int, list[str]]()
+        for entry in hotwords.entries:
+            spellings.setdefault(entry.hotword, []).append(entry.symbols)
+        self._prospects: dict[tuple[int, str], Prospect] = {}
+        for (state, hotword), following in self.automaton.moves.items():
+            before = phrases[state].prospect if state else Prospect()
+            self._prospects[state, ""], (_, earned, later) = before, phrases[following]
+            gain = max(earned + later.partial, 0) - before.partial
+            for symbols in spellings[hotword]:
+                for done in range(1, len(symbols) + 1):
+                    partial = before.partial + gain * done / len(symbols)
+                    key = state, symbols[:done]
+                    through = Prospect(earned + later.best, earned + later.worst, partial)
+                    self._prospects[key] = self._prospects.get(key, Prospect()) | through
+        self.extremes = Prospect()
+        for phrase in phrases:
+            self.extremes |= phrase.prospect
+        used = {symbol for entry in hotwords.entries for symbol in entry.symbols}
+        self.uses_label = [
+            self.extremes.worst < 0 or bool(roles & Role.DELIMITER) or used.issuperset(caseless)
+            for roles, *_, caseless in dictionary.labels
+        ]
+
+    def prospect(self, state: int, symbols: str) -> Prospect:
+        """Of the phrase that goes on with this word, and of those that may begin with it."""
+        none = Prospect()
+        return self._prospects.get((state, symbols), none) | self._prospects.get((0, symbols), none)
