@@ -16,7 +16,11 @@ from fofe.terminal import EscapingStream, visible
 _JOBS = {
     "Make a model": (train.demo, train.train, models.export, models.info, train.ngram),
     "Score text": (score.evaluate, score.score, score.query, corpus.filter_corpus),
-    "Improve a recogniser's output": (transcribe.transcribe, rescore.rescore),
+    "Improve a recogniser's output": (
+        transcribe.transcribe,
+        transcribe.show_labels,
+        rescore.rescore,
+    ),
     "Replace KenLM in a program": (run.run,),
     "Predict": (predict.suggest, predict.generate),
     "The paper": (codes.encode, codes.decode, codes.collisions, paper.data, paper.reproduce),

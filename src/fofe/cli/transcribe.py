@@ -100,18 +100,56 @@ def _report(
     ] + [f"{name.replace('_', ' '):15} {value:g}" for name, value in asdict(weights).items()]
 
 
+_blank = click.option(
+    "--blank", metavar="LABEL", help="The CTC blank, or its index. Default: found by name."
+)
+_delimiter = click.option(
+    "--gap", metavar="LABEL", help="The word delimiter, or its index. Default: found by name."
+)
+
+
+@click.command("labels")
+@click.argument("file")
+@_blank
+@_delimiter
+def show_labels(file: str, blank: str | None, gap: str | None) -> None:
+    """Show how a recogniser's file of labels is read.
+
+    FILE is vocab.json or its folder, tokenizer.json, tokens.txt, a SentencePiece model, or the
+    label file of PaddleOCR, DeepSpeech or SpeechBrain. Check it before you transcribe.
+    """
+    from fofe.recognition.labels import Labels
+
+    print(Labels.read(Path(file), blank, gap))
+
+
 @click.command()
 @shared.model
 @click.argument("emissions", nargs=-1, required=True)
 @click.option(
-    "--labels", required=True, metavar="FILE", help="vocab.json, tokens.txt or a JSON list."
+    "--labels", required=True, metavar="FILE", help="The recogniser's; see `fofe labels`."
 )
-@click.option("--blank", metavar="LABEL", help="The blank, or its index. Default: found by name.")
-@click.option("--gap", metavar="LABEL", help="The word gap, or its index. Default: found by name.")
+@_blank
+@_delimiter
+@click.option(
+    "--emission-type",
+    type=click.Choice(["logits", "probabilities"]),
+    help="Log probabilities are logits too. Default: told by the values.",
+)
+@click.option(
+    "--time-major/--batch-major",
+    default=None,
+    help="The first axis of a padded batch. Default: told by `lengths`.",
+)
+@click.option(
+    "--visual-order/--reading-order",
+    default=None,
+    help="Of the frames of right-to-left text; OCR gives visual order. Default: told by the model.",
+)
 @click.option("--lexicon", metavar="FILE", help="Lines of `word labels`: write only these words.")
 @click.option("--hotword", multiple=True, metavar="TEXT", help="Favour this word or phrase.")
-@click.option("--hotwords", metavar="FILE", help="Favour these: a word or phrase on each line.")
-@click.option("--hotword-weight", type=float, help="Added for each hot word, in natural log.")
+@click.option("--hotwords", metavar="FILE", help="One on each line, perhaps with a weight.")
+@click.option("--hotword-weight", type=float, help="Added for each word of a hotword (ln).")
 @shared.flag("--carry-context", help="Give a document model each recording's earlier text.")
 @click.option(
     "--recordings", metavar="FILE", help="Lines of `id recording`. Default: ids less their number."
@@ -142,6 +180,7 @@ def transcribe(
     lexicon: str | None,
     hotword: tuple[str, ...],
     hotwords: str | None,
+    time_major: bool | None,
     carry_context: bool,
     recordings: str | None,
     mixing: shared.Mixing,
@@ -177,7 +216,7 @@ def transcribe(
         output or not (refs and nbest),
         "--refs prints error rates in place of the --nbest lists. Name a file for them with -o.",
     )
-    utterances = Utterances(emissions)
+    utterances = Utterances(emissions, time_major)
     inputs = [Path(path) for path in (model, labels, lexicon, hotwords, refs) if path]
     for path in (save_weights, output):
         if path and path != "-":

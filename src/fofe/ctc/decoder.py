@@ -341,7 +341,8 @@ class CTCDecoder:
             search = plan.search(settings, state)
             _searched(search.feed, rows)
             return [
-                Beam(*fields, list(map(Word._make, words))) for *fields, words in search.results(n)
+                Beam(text, score, acoustic, log10_prob, list(map(Word._make, words)))
+                for text, score, acoustic, log10_prob, words in search.results(n)
             ]
 
         beams = searched(settings)

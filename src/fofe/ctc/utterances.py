@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fofe.errors import FileError, FofeError, InputError, check
 from fofe.files import StrPath
+from fofe.recognition.emissions import is_time_major
 
 log = logging.getLogger("fofe")
 
@@ -137,7 +138,21 @@ def _ids(path: Path, arrays: dict[str, Load], count: int) -> list[str]:
     return [each.decode() if isinstance(each, bytes) else str(each) for each in ids.tolist()]
 
 
-def _with_lengths(path: Path, load: Load, lengths: NDArray[Any]) -> list[NDArray[Any]]:
+def _utterances_first(
+    path: Path, batch: NDArray[Any], lengths: NDArray[Any] | None, time_major: bool | None
+) -> NDArray[Any]:
+    if time_major is None and (time_major := is_time_major(batch, lengths)) is None:
+        log.warning(
+            "%s is read as (utterances, frames, labels), but may be (frames, utterances, labels). "
+            "Pass --time-major or --batch-major.",
+            path,
+        )
+    return batch.swapaxes(0, 1) if time_major else batch
+
+
+def _with_lengths(
+    path: Path, load: Load, lengths: NDArray[Any], time_major: bool | None
+) -> list[NDArray[Any]]:
     array = _numbers(load, str(path))
     if array.ndim == 2:
         check(
@@ -146,6 +161,7 @@ def _with_lengths(path: Path, load: Load, lengths: NDArray[Any]) -> list[NDArray
             "Give each utterance's length in the recogniser's output frames.",
         )
         return np.split(array, lengths.cumsum())[:-1]
+    array = _utterances_first(path, array, lengths, time_major)
     check(
         len(lengths) == len(array) and lengths.max(initial=0) <= array.shape[1],
         f"{path}: {len(lengths)} `lengths` of up to {lengths.max(initial=0)} do not fit the shape "
@@ -154,7 +170,9 @@ def _with_lengths(path: Path, load: Load, lengths: NDArray[Any]) -> list[NDArray
     return [padded[:length] for padded, length in zip(array, lengths, strict=True)]
 
 
-def _contents(path: Path, arrays: dict[str, Load]) -> list[tuple[str, Load]]:
+def _contents(
+    path: Path, arrays: dict[str, Load], time_major: bool | None
+) -> list[tuple[str, Load]]:
     """Each utterance's id and emissions."""
     others = [name for name in arrays if name not in ("lengths", "ids")]
     if "lengths" in arrays:
@@ -168,13 +186,20 @@ def _contents(path: Path, arrays: dict[str, Load]) -> list[tuple[str, Load]]:
             lengths.ndim == 1 and lengths.dtype.kind in "iu" and (lengths >= 0).all(),
             f"{path}: `lengths` must be a whole number of frames for each utterance.",
         )
-        parts = cache(partial(_with_lengths, path, arrays[named[0]], lengths.astype(np.int64)))
+        parts = cache(
+            partial(_with_lengths, path, arrays[named[0]], lengths.astype(np.int64), time_major)
+        )
         count = len(lengths)
     elif len(others) == 1 and (others[0] in _EMISSIONS or "ids" in arrays):
         array = _numbers(arrays[others[0]], str(path))
         batch = array.ndim == 3 and 1 not in array.shape[:2]
         if batch:
-            log.warning("%s is a batch with no `lengths`, so any padding is decoded too", path)
+            array = _utterances_first(path, array, None, time_major)
+            log.warning(
+                "%s is a batch with no `lengths`, so any frames that the recogniser made of padded "
+                "input are decoded too. Save each utterance's frames as `lengths`.",
+                path,
+            )
         parts = cache(lambda: list(array) if batch else [_single(lambda: array, str(path))])
         count = len(parts())
     else:
@@ -191,24 +216,31 @@ class Utterances:
         places: by id, the file that holds each utterance.
     """
 
-    def __init__(self, paths: Iterable[StrPath]) -> None:
+    def __init__(self, paths: Iterable[StrPath], time_major: bool | None = None) -> None:
+        self._time_major = time_major
         self.files = [file for path in paths for file in _files(Path(path))]
         self.places: dict[str, str] = {}
         seen: dict[str, Path] = {}
         for file, id, _ in self._entries():
-            check(id.strip() and len(id.splitlines()) == 1, f"{file}: {id!r} cannot be an id.")
+            check(
+                id.strip() and len(id.splitlines()) == 1,
+                f"{file}: {id!r} cannot be an id. Rename it.",
+            )
             key = unicodedata.normalize("NFC", id.strip())
             check(
                 key not in seen,
                 f"{file}: the id '{id}' is in {seen.get(key)} already. Rename or remove one.",
             )
             seen[key], self.places[id.strip()] = file, str(file)
-        check(self.places, f"there are no utterances in {', '.join(map(str, self.files[:3]))}.")
+        check(
+            self.places,
+            f"there are no utterances in {', '.join(map(str, self.files[:3]))}. {_SAVE}",
+        )
 
     def _entries(self) -> Iterator[tuple[Path, str, Load]]:
         for file in self.files:
             with _reading(file), _arrays(file) as arrays:
-                for id, load in _contents(file, arrays):
+                for id, load in _contents(file, arrays, self._time_major):
                     yield file, id, load
 
     def __len__(self) -> int:

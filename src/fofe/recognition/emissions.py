@@ -54,18 +54,19 @@ def _order_along_first_axis(best: NDArray[np.intp]) -> float:
     if len(best) < 3:
         return 0.0
     differences = (best[1:-1] == best[:-2]).astype(int) - (best[2:] == best[:-2])
-    return abs(float(differences.sum())) / math.sqrt(max(np.count_nonzero(differences), 1))
+    return abs(float(differences.sum())) / math.sqrt(int(np.count_nonzero(differences)) or 1)
 
 
-def may_be_time_major(batch: NDArray[Any], has_lengths: bool) -> bool:
-    """Whether a batch of (utterances, frames, labels) may be (frames, utterances, labels)."""
-    if min(batch.shape) < 2:
-        return batch.shape[1] == 1 < len(batch) and not has_lengths
-    best = batch[:_SAMPLE, :_SAMPLE].argmax(axis=2)
-    across, along = _order_along_first_axis(best), _order_along_first_axis(best.T)
-    if max(across, along) > _CLEAR:
-        return across > 2 * along
-    return len(batch) > batch.shape[1] and not has_lengths
+def is_time_major(batch: NDArray[Any], lengths: NDArray[Any] | None) -> bool | None:
+    """Whether a batch is (frames, utterances, labels). None if it may be, which no guess settles."""
+    if lengths is not None and len(batch) != batch.shape[1]:
+        return len(lengths) == batch.shape[1]
+    could_be = len(batch) > batch.shape[1] > 0  # frames usually outnumber utterances
+    if min(batch.shape) > 1:
+        best = batch[:_SAMPLE, :_SAMPLE].argmax(axis=2)
+        across, along = _order_along_first_axis(best), _order_along_first_axis(best.T)
+        could_be = across > 2 * along if max(across, along) > _CLEAR else could_be
+    return None if could_be else False
 
 
 class EmissionsReader:
@@ -236,9 +237,7 @@ class EmissionsReader:
             f"expected emissions of shape (utterances, frames, {len(self._labels)}); got "
             f"{batch.shape}. The last two axes look swapped; pass `emissions.swapaxes(1, 2)`.",
         )
-        if time_major is None and sizes is not None and len(batch) != batch.shape[1]:
-            time_major = len(sizes) == batch.shape[1]
-        if time_major is None and may_be_time_major(batch, sizes is not None):
+        if time_major is None and (time_major := is_time_major(batch, sizes)) is None:
             self._warn(
                 "a batch is read as (utterances, frames, labels), but this one may be (frames, "
                 "utterances, labels), as CTCLoss takes it. Pass time_major=True or False."

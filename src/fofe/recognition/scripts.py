@@ -131,8 +131,10 @@ def left_to_right_runs(text: str) -> list[tuple[int, int]]:
 
 _TONES = "\u0300\u0301\u0303\u0309\u0323"
 _TONE_PAIRS = [
-    tuple(unicodedata.normalize("NFC", each) for each in (a + tone + b, a + b + tone))
-    for (a, b), tone in product("oa oe uy Oa Oe Uy OA OE UY".split(), _TONES)
+    tuple(
+        unicodedata.normalize("NFC", each) for each in (vowels[0] + tone + vowels[1], vowels + tone)
+    )
+    for vowels, tone in product("oa oe uy Oa Oe Uy OA OE UY".split(), _TONES)
 ]
 _OTHER_PLACEMENT = {one: other for pair in _TONE_PAIRS for one, other in (pair, pair[::-1])}
 _TONED_ENDING = re.compile(rf"({'|'.join(_OTHER_PLACEMENT)})(?![^\W_])")

@@ -136,7 +136,8 @@ class Labels:
     @classmethod
     def from_saved(cls, saved: Sequence[Any]) -> "Labels":
         """Older releases saved the first five fields alone."""
-        names, blank, texts, opens, spaced, closing, others = (*saved, (), ())[:7]
+        names, blank, texts, opens, spaced, *newer = saved
+        closing, others = newer or ((), ())
         fields = tuple(names), blank, tuple(texts), tuple(opens), tuple(spaced)
         return cls(*fields, frozenset(closing), tuple(map(cls.from_saved, others)))
 
