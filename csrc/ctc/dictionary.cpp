@@ -47,8 +47,11 @@ Dictionary::Dictionary(const Scorer* model, std::vector<Label> labels, uint32_t 
   require(blank < this->labels.size(), "the blank is not among the labels");
   check(trie, 0);
   if (model) unknown_unigram = model->unigram(kUnknown);
-  for (const Label& label : this->labels)
+  for (const Label& label : this->labels) {
     has_protected_labels |= bool(label.roles & Label::kProtected) && !has_lexicon();
+    has_openers |=
+        label.roles & (Label::kMayOpen | Label::kEndsWord) && !(label.roles & Label::kDelimiter);
+  }
 }
 
 void Dictionary::check(const Trie& words, size_t more_texts) const {

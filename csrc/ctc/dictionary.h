@@ -110,6 +110,7 @@ struct Dictionary {
   std::vector<std::string> texts;  // of a lexicon's words
   double unknown_unigram = 0;      // the log10 score of <unk> with no context
   bool has_protected_labels = false;
+  bool has_openers = false;  // whether a unit may begin where no word delimiter has come
 };
 
 }  // namespace fofe::ctc

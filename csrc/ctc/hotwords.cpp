@@ -1,22 +1,54 @@
 #include "hotwords.h"
 
+#include <cmath>
 #include <set>
+#include <utility>
 
 namespace fofe::ctc {
 namespace {
 
-// Notes, at each node along a word's spelling from `node`, what a move by that word may bring.
-void spread(const Trie& trie, uint32_t node, const Symbols& spelling, double partial_before,
-            const Hotwords::Phrase& next, std::vector<Prospect>& prospects) {
-  const double partial_after = std::max(next.earned + next.prospect.partial, 0.0);
-  for (size_t done = 1; done <= spelling.size(); ++done) {
-    node = trie.after(node, {&spelling[done - 1], 1});
-    const double share = double(done) / double(spelling.size());
-    prospects[node] = prospects[node] |
-                      Prospect{next.earned + next.prospect.best, next.earned + next.prospect.worst,
-                               partial_before + share * (partial_after - partial_before)};
-  }
+// The thresholds have room for a small reward already. The more phrases may yet come of a beam, the
+// likelier it is that one fits by chance, and the less each is worth following.
+double margin_for(double reward, size_t phrases) {
+  constexpr double kSmallReward = 4;
+  return std::max(std::min(reward, 2 * (reward - kSmallReward)) - std::log(double(phrases)), 0.0);
 }
+
+// What each node of a trie may earn, from the moves whose words pass through it.
+class ProspectTable {
+ public:
+  explicit ProspectTable(const Trie& trie) : trie_(trie), nodes_(trie.size()) {}
+
+  void add(uint32_t node, const Symbols& spelling, double partial_before, uint32_t next_state,
+           const Hotwords::Phrase& next) {
+    const double gain = std::max(next.earned + next.prospect.partial, 0.0) - partial_before;
+    for (size_t done = 0; done <= spelling.size(); ++done) {
+      if (done) node = trie_.after(node, {&spelling[done - 1], 1});
+      Node& here = nodes_[node];
+      here.moves += std::exchange(here.last_state, next_state) != next_state;
+      here.prospect = here.prospect |
+                      Prospect{next.earned + next.prospect.best, next.earned + next.prospect.worst,
+                               partial_before + gain * double(done) / double(spelling.size())};
+    }
+  }
+
+  std::vector<Prospect> prospects() const {
+    std::vector<Prospect> all;
+    for (const Node& node : nodes_)
+      all.emplace_back(node.prospect).margin =
+          node.moves ? margin_for(node.prospect.best, node.moves) : 0;
+    return all;
+  }
+
+ private:
+  struct Node {
+    Prospect prospect;
+    uint32_t moves = 0, last_state = 0;
+  };
+
+  const Trie& trie_;
+  std::vector<Node> nodes_;
+};
 
 }  // namespace
 
@@ -47,18 +79,18 @@ Hotwords::Hotwords(const Dictionary& dictionary, std::vector<Entry> entries,
   }
   continuations = Trie(std::move(following));
 
-  word_prospects_.resize(words.size()), continuation_prospects_.resize(continuations.size());
+  ProspectTable first_words(words), later_words(continuations);
   for (const auto& [move, next] : moves_) {
     const auto [state, hotword] = move;
-    const uint32_t root = state ? continuation_root(state) : words.root();
-    const Prospect& before = phrases[state].prospect;
-    for (const Symbols* spelling : spellings[hotword]) {
-      if (state) continuation_prospects_[root] = before;
-      spread(state ? continuations : words, root, *spelling, state ? before.partial : 0,
-             phrases[next], state ? continuation_prospects_ : word_prospects_);
-    }
+    for (const Symbols* spelling : spellings[hotword])
+      (state ? later_words : first_words)
+          .add(state ? continuation_root(state) : words.root(), *spelling,
+               state ? phrases[state].prospect.partial : 0, next, phrases[next]);
   }
-  for (const Phrase& phrase : phrases) extremes = extremes | phrase.prospect;
+  word_prospects_ = first_words.prospects(), continuation_prospects_ = later_words.prospects();
+  for (const auto* table : {&word_prospects_, &continuation_prospects_})
+    for (const Prospect& prospect : *table) extremes = extremes | prospect;
+  opening = std::exchange(word_prospects_[0], {});  // any beam between words has that much
   for (const Label& label : dictionary.labels)
     uses_label.push_back(extremes.worst < 0 || label.roles & Label::kDelimiter ||
                          std::all_of(

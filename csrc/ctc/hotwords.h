@@ -12,11 +12,12 @@ namespace fofe::ctc {
 struct Prospect {
   Prospect operator|(const Prospect& other) const {
     return {std::max(best, other.best), std::min(worst, other.worst),
-            std::max(partial, other.partial)};
+            std::max(partial, other.partial), std::max(margin, other.margin)};
   }
 
   double best = 0, worst = 0;
   double partial = 0;  // the part of a reward that the labels so far would have earned pro rata
+  double margin = 0;   // by which the thresholds widen for the sake of `best`
 };
 
 class Hotwords {
@@ -59,6 +60,7 @@ class Hotwords {
   Trie continuations;              // of a state's number, and then a word that may follow it
   std::vector<std::string> texts;  // of the words that the lexicon lacks; they follow its own
   std::vector<Phrase> phrases{{}};
+  Prospect opening;              // before a first word's first label
   Prospect extremes;             // over all beams
   std::vector<bool> uses_label;  // whether it may help a beam towards a reward, or past a penalty
 

@@ -6,6 +6,7 @@ namespace {
 
 constexpr double kSymbolCost = 0.6;  // log10; a rough one, under a subword or character model
 constexpr double kLeastRestartPenalty = 11;
+constexpr double kNearTheBest = 3;  // natural log
 constexpr size_t kLeastLabels = 8;
 constexpr size_t kWorkBetweenChecks = 10000;  // beams times labels
 
@@ -40,7 +41,7 @@ Search::Search(const Dictionary& dictionary, const Hotwords& hotwords, const Set
 
 void Search::feed(const Emissions& emissions, const CancelCheck& check_cancelled) {
   require(emissions.labels == log_probs_.size(), "the emissions do not fit the labels");
-  const double margin = std::max(margin_for(hotwords_.extremes.best), -hotwords_.extremes.worst);
+  const double margin = std::max(hotwords_.extremes.margin, -hotwords_.extremes.worst);
   const LabelPruning pruning = {settings_.label_threshold,
                                 std::max(settings_.beam_width, kLeastLabels),
                                 margin > 0 ? &hotwords_.uses_label : nullptr, margin};
@@ -104,15 +105,23 @@ void Search::apply_verdict(Frame& frame) {
   if (verdict_.sure != dictionary_.blank) frame.blank = kNever;
 }
 
+// Nearly any beam could begin a hotword on nearly any frame, so only the best ones try.
+bool Search::may_begin_unlikely(const Beam& beam) const {
+  return hotwords_.opening.best > 0 && may_begin_word(beam) &&
+         beam.score() >= leader().score() - kNearTheBest;
+}
+
+// How far below the frame's cutoff a label may be, for some hotword's sake.
+double Search::affordable(const Beam& beam, const Prospect& own) const {
+  const double margin = own.best > 0 || own.worst < 0 ? std::max(own.margin, -own.worst) : kNever;
+  return may_begin_unlikely(beam) ? std::max(margin, hotwords_.opening.margin) : margin;
+}
+
 // Of the labels that are there for hotwords, those that no beam could afford now.
 void Search::drop_unneeded_labels(Frame& frame) const {
-  if (hotwords_.words.root() == kNone) return void(frame.end = frame.likely_end);
-  double margin = margin_for(hotwords_.phrases[0].prospect.best);
-  for (const Beam& beam : beams_) {
-    if (!beam.has_prospect) continue;
-    const Prospect own = prospect(beam);
-    margin = std::max({margin, margin_for(own.best), -own.worst});
-  }
+  double margin = kNever;
+  for (const Beam& beam : beams_)
+    margin = std::max(margin, affordable(beam, beam.has_prospect ? prospect(beam) : Prospect()));
   while (frame.end != frame.likely_end && frame.cutoff - frame.end[-1].log_prob > margin)
     --frame.end;
 }
@@ -165,18 +174,22 @@ void Search::extend(const Beam& beam, const Frame& frame) {
   const bool between = beam.step.label == kNone;
   // No label can bring more than a word's bonus, this hotword's reward and the next one's.
   const double reach = beam.score() + std::max(settings_.word_bonus, 0.0) + own.best +
-                       hotwords_.phrases[0].prospect.best + settings_.beam_threshold;
+                       (may_begin_word(beam) ? hotwords_.opening.best : 0) +
+                       settings_.beam_threshold;
+  const double limit = frame.end == frame.likely_end ? kNever : affordable(beam, own);
   const unsigned last = between ? 0 : dictionary_.labels[beam.step.label].roles;
   const size_t first_ending = endings_.size();
   bool ended = false;
   uint32_t step = kNone;
   for (const LabelScore* label = frame.first;
        label != frame.end && reach + label->log_prob >= best_; ++label) {
+    const bool is_unlikely = label >= frame.likely_end;
+    if (is_unlikely && frame.cutoff - label->log_prob > limit) break;
     const Label& about = dictionary_.labels[label->label];
     const unsigned roles = about.roles | (last & Label::kEndsWord ? Label::kWordStart : 0);
     if (roles & Label::kSilent || (between && roles & Label::kDelimiter)) continue;
     Extension extension = {*label, beam.acoustic + label->log_prob, kNever};
-    if (label >= frame.likely_end) {  // any label may lead away from a penalty
+    if (is_unlikely) {  // any label may lead away from a penalty
       const double shortfall = frame.cutoff - label->log_prob;
       if (own.worst == 0 || shortfall > -own.worst || beam.standing == Standing::kHotwordOnly)
         extension.shortfall = shortfall;
@@ -191,8 +204,9 @@ void Search::extend(const Beam& beam, const Frame& frame) {
     }
     const bool may_open = roles & Label::kMayOpen || last & Label::kMayClose;
     if (!(roles & Label::kMustOpen)) {
-      if (!(may_open || dictionary_.has_lexicon()) ||
-          dictionary_.trie.after(beam.node, about.symbols) != kNone ||
+      if ((extension.shortfall == kNever &&
+           (!(may_open || dictionary_.has_lexicon()) ||
+            dictionary_.trie.after(beam.node, about.symbols) != kNone)) ||
           hotwords_.words.after(beam.hotword_node, about.caseless) != kNone) {
         if (step == kNone) step = backtrace_.add(beam.step);
         add_label(beam, {step}, extension);
@@ -201,9 +215,9 @@ void Search::extend(const Beam& beam, const Frame& frame) {
     if (!may_open) continue;
     if (extension.shortfall != kNever) {  // it must finish a hotword, or begin one
       if (!verdict_.is_binding && !hotwords_.words.entries(beam.hotword_node).empty() &&
-          own.best > 0 && extension.shortfall <= margin_for(own.best))
+          own.best > 0 && extension.shortfall <= own.margin)
         extension.shortfall = kNever;
-      else if (roles & Label::kDelimiter ||
+      else if (roles & Label::kDelimiter || !may_begin_unlikely(beam) ||
                hotwords_.words.after(hotwords_.words.root(), about.caseless) == kNone)
         continue;
     }
@@ -238,8 +252,9 @@ double Search::unknown_lookahead(double spelling_cost) const {
 // `step` is the new one, so far as it is known. Most extensions fall short, so a beam is made last.
 void Search::add_label(const Beam& from, const Step& step, const Extension& extension) {
   const Label& about = dictionary_.labels[extension.label.label];
-  const uint32_t node = dictionary_.trie.after(from.node, about.symbols);
   const uint32_t hotword_node = hotwords_.words.after(from.hotword_node, about.caseless);
+  if (hotword_node == kNone && extension.shortfall != kNever) return;
+  const uint32_t node = dictionary_.trie.after(from.node, about.symbols);
   uint32_t continuation_node = kNone;
   double listed = lookahead_of(dictionary_.trie, node, about.roles), spare = 0;
   Prospect ahead;
@@ -250,7 +265,7 @@ void Search::add_label(const Beam& from, const Step& step, const Extension& exte
   }
   Standing standing = from.standing == Standing::kHotwordOnly ? from.standing : Standing::kOrdinary;
   if (extension.shortfall != kNever) {
-    if (ahead.best <= 0 || extension.shortfall > margin_for(ahead.best)) return;
+    if (ahead.best <= 0 || extension.shortfall > ahead.margin) return;
     if (verdict_.is_binding) standing = Standing::kHotwordOnly;
   }
   if (standing == Standing::kHotwordOnly && ahead.best <= 0) return;

@@ -20,13 +20,6 @@ inline double log_add(double a, double b) {
   return a > b ? a + std::log1p(std::exp(b - a)) : b + std::log1p(std::exp(a - b));
 }
 
-// How far the thresholds widen for a beam that may earn this reward. They have room for a small
-// one.
-inline double margin_for(double reward) {
-  constexpr double kSmallReward = 4;
-  return std::max(std::min(reward, 2 * (reward - kSmallReward)), 0.0);
-}
-
 struct Result {
   Transcript transcript;
   double score, acoustic, log10_prob;
@@ -99,6 +92,11 @@ class Search {
   // search.cpp
   void take_frame(Frame frame);
   void apply_verdict(Frame& frame);
+  bool may_begin_word(const Beam& beam) const {
+    return beam.step.label == kNone || dictionary_.has_openers;
+  }
+  bool may_begin_unlikely(const Beam& beam) const;
+  double affordable(const Beam& beam, const Prospect& own) const;
   void drop_unneeded_labels(Frame& frame) const;
   void stay(const Beam& beam, double blank, double blank_or_delimiter);
   void extend(const Beam& beam, const Frame& frame);
@@ -120,7 +118,7 @@ class Search {
     return beam.has_prospect ? beam.score() + allowance(prospect(beam)) : beam.score();
   }
   static double allowance(const Prospect& prospect) {
-    return std::max(prospect.partial, margin_for(prospect.best));
+    return std::max(prospect.partial, prospect.margin);
   }
   static uint64_t key(uint64_t past, const Beam& beam) {
     return mix(mix(past, beam.hash), beam.step.label);

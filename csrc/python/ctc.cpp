@@ -9,6 +9,7 @@
 
 #include "../ctc/search.h"
 #include "engine.h"
+#include "growing_text.h"
 #include "interrupts.h"
 
 namespace fofe::python {
@@ -62,6 +63,12 @@ struct Plan {
   Hotwords hotwords;
 };
 
+struct StreamingSearch : Search {
+  using Search::Search;
+
+  GrowingText text;
+};
+
 std::string bytes_of(nb::handle given) {
   const nb::bytes bytes = nb::cast<nb::bytes>(given);
   return {bytes.c_str(), bytes.size()};
@@ -80,9 +87,10 @@ void make_plan(Plan* self, const Dictionary& dictionary, const nb::list& entries
                std::vector<std::string> texts, const nb::list& states, Hotwords::Moves moves) {
   std::vector<Hotwords::Phrase> phrases;
   for (nb::handle state : states) {
-    const auto [best, worst, partial] = nb::cast<std::tuple<double, double, double>>(state[2]);
+    const auto [best, worst, partial, margin] =
+        nb::cast<std::tuple<double, double, double, double>>(state[2]);
     phrases.push_back(
-        {nb::cast<uint32_t>(state[0]), nb::cast<double>(state[1]), {best, worst, partial}});
+        {nb::cast<uint32_t>(state[0]), nb::cast<double>(state[1]), {best, worst, partial, margin}});
   }
   new (self) Plan{dictionary, Hotwords(dictionary, entries_of(entries), std::move(texts),
                                        std::move(phrases), std::move(moves))};
@@ -143,19 +151,23 @@ void bind_ctc(nb::module_& module) {
       .def(
           "search",
           [](const Plan& plan, nb::handle settings, const std::optional<nb::bytes>& context) {
-            return new Search(plan.dictionary, plan.hotwords, settings_of(settings),
-                              state_of(context));
+            return new StreamingSearch(plan.dictionary, plan.hotwords, settings_of(settings),
+                                       state_of(context));
           },
           arg(), arg().none(), nb::keep_alive<0, 1>());
-  nb::class_<Search>(module, "Search")
+  nb::class_<StreamingSearch>(module, "Search")
       .def("feed",
-           [](Search& self, const Rows& rows) {
+           [](StreamingSearch& self, const Rows& rows) {
              const Emissions emissions = emissions_of(rows);
              nb::gil_scoped_release released;
              self.feed(emissions, signal_check());
            })
-      .def("take_text", &Search::take_text)
-      .def("results", [](Search& self, size_t most) {
+      .def("text_so_far",
+           [](StreamingSearch& self) {
+             const auto [settled, rest] = self.take_text();
+             return self.text.update(settled, rest);
+           })
+      .def("results", [](StreamingSearch& self, size_t most) {
         std::vector<Result> results;
         {
           nb::gil_scoped_release released;

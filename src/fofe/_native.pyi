@@ -104,7 +104,7 @@ class Plan:
         dictionary: Dictionary,
         entries: list[Any],
         texts: Sequence[str],
-        phrases: Sequence[tuple[Any, ...]],
+        phrases: list[Any],
         moves: Mapping[tuple[int, int], int],
         /,
     ) -> None: ...
@@ -120,7 +120,7 @@ class Plan:
 
 class Search:
     def feed(self, rows: NDArray[Any], /) -> None: ...
-    def take_text(self) -> tuple[str, str]: ...
+    def text_so_far(self) -> str: ...
     def results(self, most: int, /) -> list[tuple[Any, ...]]: ...
 
 # Training

@@ -62,7 +62,16 @@ def test_a_folder_names_utterances_by_their_files(tmp_path):
 def test_a_batch_without_lengths_is_read_with_a_warning(tmp_path, caplog):
     np.save(tmp_path / "x.npy", np.stack([A, -A]))
     assert read(tmp_path / "x.npy") == {"x-0": A.tolist(), "x-1": (-A).tolist()}
-    assert "padding" in caplog.text
+    assert "padded" in caplog.text
+
+
+def test_a_time_major_batch_is_told_by_its_lengths_or_by_the_caller(tmp_path, caplog):
+    np.savez(tmp_path / "x.npz", logprobs=PADDED.swapaxes(0, 1), lengths=LENGTHS)
+    assert read(tmp_path / "x.npz") == {"x-0": A.tolist(), "x-1": B.tolist()} and not caplog.text
+    np.save(tmp_path / "y.npy", np.stack([A, -A], axis=1))
+    assert len(read(tmp_path / "y.npy")) == 3 and "--time-major" in caplog.text
+    first, _ = Utterances([tmp_path / "y.npy"], time_major=True)
+    assert first.emissions.tolist() == A.tolist()
 
 
 def test_what_pytorch_saves(tmp_path):
@@ -107,7 +116,7 @@ def test_nothing_is_unpickled(tmp_path, name):
         ({"logprobs": JOINED, "lengths": [6, -1]}, "whole number"),
         ({"logprobs": PADDED, "lengths": [1.0, 0.67]}, "whole number"),
         ({"logprobs": PADDED, "lengths": [48000, 32000]}, "do not fit"),
-        ({"logprobs": PADDED.transpose(1, 0, 2), "lengths": [2, 2]}, "do not fit"),
+        ({"logprobs": PADDED, "lengths": [2, 2, 2, 2]}, "do not fit"),
         ({"logprobs": JOINED, "lengths": LENGTHS, "ids": ["a"]}, "each of the 2"),
         ({"logprobs": JOINED, "lengths": LENGTHS, "ids": ["a", "a"]}, "'a' is in .* already"),
         ({"a": A, "b": B, "lengths": LENGTHS}, "no one array"),

@@ -18,8 +18,7 @@ class Search(Protocol):
     def feed(self, rows: Rows, /) -> None:
         """Raises ValueError, before it changes anything, if a value is no number."""
 
-    def take_text(self) -> tuple[str, str]:
-        """The best text so far: what has become final since the last call, and the rest."""
+    def text_so_far(self) -> str: ...
 
     def results(self, most: int, /) -> list[tuple[Any, ...]]:
         """The fields of the best `Beam`s, if the utterance ended here; each text comes once."""

@@ -66,7 +66,6 @@ class Stream:
         self._reader, self._start, self._lock = reader, start, threading.Lock()
         self._tables, self._search = start(columns)
         self._has_begun = self._finished = False
-        self._settled = self._rest = self._text = ""
 
     def _take_columns_of(self, rows: Rows) -> None:
         """The labels may have a reading for each of several widths, and the first chunk chooses."""
@@ -86,16 +85,12 @@ class Stream:
         with self._lock:
             check(not self._finished, "this stream is finished. Start another with stream().")
             if not len(rows):
-                return self._text
+                return self._search.text_so_far()
             self._take_columns_of(rows)
             _searched(self._search.feed, rows)
             if self._tables.diagnosis.wants_frames:
                 self._tables.diagnosis.see_frames(rows)
-            settled, rest = self._search.take_text()
-            if settled or rest != self._rest:  # hours of text take longer to copy than to extend
-                self._settled += settled
-                self._rest, self._text = rest, self._settled + rest
-            return self._text
+            return self._search.text_so_far()
 
     def finish(self) -> str:
         """End the utterance, and return its text."""

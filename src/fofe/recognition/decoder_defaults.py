@@ -29,7 +29,7 @@ WITH_LEXICON = {
 # Pruning that the user has not set is multiplied by a power of the ratio of `lm_weight` to its
 # default, if that ratio is above 1. These are the powers.
 WIDENING = {
-    "beam_width": 0.5,
+    "beam_width": 1.0,
     "beam_threshold": 0.5,
     "label_threshold": 0.3,
     "largest_ratio": 10,

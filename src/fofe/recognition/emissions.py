@@ -58,7 +58,7 @@ def _order_along_first_axis(best: NDArray[np.intp]) -> float:
 
 
 def is_time_major(batch: NDArray[Any], lengths: NDArray[Any] | None) -> bool | None:
-    """Whether a batch is (frames, utterances, labels). None if it may be, which no guess settles."""
+    """Whether a batch is (frames, utterances, labels). None if no guess is safe."""
     if lengths is not None and len(batch) != batch.shape[1]:
         return len(lengths) == batch.shape[1]
     could_be = len(batch) > batch.shape[1] > 0  # frames usually outnumber utterances

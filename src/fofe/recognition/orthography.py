@@ -295,7 +295,7 @@ class Orthography:
     def _word(self, word: str) -> str:
         if (known := self._remembered.get(word)) is not None:
             return known
-        if len(self._remembered) > _MOST_REMEMBERED:
+        if len(self._remembered) > _MOST_REMEMBERED + len(self._sample):
             self._remembered.clear()
         if word.lower() in _MARKERS:
             mapped = _MARKERS[word.lower()]
@@ -330,6 +330,8 @@ class Orthography:
     def _as_words(self, word: str) -> list[str]:
         if known := self._known(word):
             return known
+        if word.isascii() and word.isalpha():  # it has no other reading
+            return [self._in_our_letters(word)]
         tokens = self._lexer.tokens(self.comparable(word))
         if len(tokens) != 1:  # the model's tokeniser splits it
             return [inner for token in tokens for inner in self._as_word(token)]

@@ -11,10 +11,11 @@ class Prospect(NamedTuple):
     best: float = 0.0
     worst: float = 0.0
     partial: float = 0.0  # the part of a reward that the labels so far would have earned pro rata
+    margin: float = 0.0  # by which the search's thresholds widen for the sake of `best`
 
     def __or__(self, other: "Prospect") -> "Prospect":
-        best, partial = max(self.best, other.best), max(self.partial, other.partial)
-        return Prospect(best, min(self.worst, other.worst), partial)
+        best, _, partial, margin = map(max, self, other)
+        return Prospect(best, min(self.worst, other.worst), partial, margin)
 
 
 class Phrase(NamedTuple):

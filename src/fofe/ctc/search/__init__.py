@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from fofe.ctc.dictionary import Dictionary, Role
 from fofe.ctc.hotwords.phrases import Prospect
 from fofe.ctc.search.backtrace import Step
-from fofe.ctc.search.beams import NEVER, Beam, Candidates, Past, log_add, margin_for
+from fofe.ctc.search.beams import NEVER, Beam, Candidates, Past, log_add
 from fofe.ctc.search.endings import Endings
 from fofe.ctc.search.frames import Frame, LabelPruning, read_frames
 from fofe.ctc.search.protection import LOG_SURE, Protection, Verdict, has_label
@@ -24,6 +24,7 @@ from fofe.recognition.weights import Settings
 
 _LEAST_LABELS = 8  # a frame offers at most this many, or the beam's width
 _LEAST_RESTART_PENALTY = 11.0
+_NEAR_THE_BEST = 3.0  # natural log
 
 
 class _Extension(NamedTuple):
@@ -50,7 +51,10 @@ class Search:
         self._dictionary, self._trie, self._hot, self._settings = dictionary, trie, hot, settings
         self._labels, self._has_lexicon = dictionary.labels, bool(dictionary.texts)
         self._endings = Endings(dictionary, trie, hot, settings)
-        self._first_reward = hot.automaton.phrases[0].prospect.best
+        self._has_openers = any(
+            label.roles & (Role.MAY_OPEN | Role.ENDS_WORD) and not label.roles & Role.DELIMITER
+            for label in self._labels
+        )
         protects = any(label.roles & Role.PROTECTED for label in self._labels)
         is_exact = math.isinf(settings.label_threshold)
         self._protection = Protection(dictionary) if protects and not is_exact else None
@@ -62,7 +66,7 @@ class Search:
 
     def feed(self, rows: Rows) -> None:
         settings, extremes = self._settings, self._hot.extremes
-        margin = max(margin_for(extremes.best), -extremes.worst)
+        margin = max(extremes.margin, -extremes.worst)
         most = max(settings.beam_width, _LEAST_LABELS)
         pruning = LabelPruning(settings.label_threshold, most, self._hot.uses_label, margin)
         for frame in read_frames(rows, self._dictionary.blank, pruning):
@@ -108,14 +112,25 @@ class Search:
         blank, kept = frame.blank if sure == self._dictionary.blank else NEVER, has_label(frame)
         return Frame(blank, frame.cutoff, frame.likely[:kept], frame.likely[kept:] + frame.unlikely)
 
+    def _may_begin_word(self, beam: Beam) -> bool:
+        return beam.step.label is None or self._has_openers
+
+    def _may_begin_unlikely(self, beam: Beam) -> bool:
+        """Nearly any beam could begin a hotword on nearly any frame, so only the best ones try."""
+        is_near = beam.score >= self._leader().score - _NEAR_THE_BEST
+        return self._hot.opening.best > 0 and self._may_begin_word(beam) and is_near
+
+    def _affordable(self, beam: Beam) -> float:
+        """How far below the frame's cutoff a label may be, for some hotword's sake."""
+        best, worst, _, margin = beam.prospect
+        margin = max(margin, -worst) if best or worst else NEVER
+        return max(margin, self._hot.opening.margin) if self._may_begin_unlikely(beam) else margin
+
     def _with_needed_labels(self, frame: Frame) -> Frame:
         """Less the unlikely labels that no beam could afford now."""
-        if not (frame.unlikely and self._hot.entries):
-            return frame._replace(unlikely=[])
-        margin = max(
-            margin_for(self._first_reward),
-            *(max(margin_for(b.prospect.best), -b.prospect.worst) for b in self._beams),
-        )
+        if not frame.unlikely:
+            return frame
+        margin = max(map(self._affordable, self._beams))
         return frame._replace(unlikely=[x for x in frame.unlikely if frame.cutoff - x[1] <= margin])
 
     def _noting(self, past: Past, agrees: bool) -> Past:
@@ -152,8 +167,11 @@ class Search:
     def _extend(self, beam: Beam, frame: Frame) -> None:
         settings = self._settings
         # No label can bring more than a word's bonus, this hotword's reward and the next one's.
-        most = max(settings.word_bonus, 0) + beam.prospect.best + self._first_reward
-        for place, (label, log_prob) in enumerate(frame.likely + frame.unlikely):
+        most = max(settings.word_bonus, 0) + beam.prospect.best
+        most += self._hot.opening.best * self._may_begin_word(beam)
+        limit = self._affordable(beam) if frame.unlikely else NEVER
+        unlikely = [each for each in frame.unlikely if frame.cutoff - each[1] <= limit]
+        for place, (label, log_prob) in enumerate(frame.likely + unlikely):
             if beam.score + most + log_prob < self._candidates.best - settings.beam_threshold:
                 break
             roles, acoustic = self._roles(beam, label), beam.acoustic + log_prob
@@ -189,11 +207,15 @@ class Search:
             reward = beam.prospect.best if beam.caseless in self._hot.entries else 0
             if (
                 reward
-                and extension.shortfall <= margin_for(reward)
+                and extension.shortfall <= beam.prospect.margin
                 and not self._verdict.is_binding
             ):
                 extension = extension._replace(shortfall=None)
-            elif roles & Role.DELIMITER or about.caseless not in self._hot.lookahead:
+            elif (
+                roles & Role.DELIMITER
+                or not self._may_begin_unlikely(beam)
+                or about.caseless not in self._hot.lookahead
+            ):
                 return
         new_word = bool((roles | (last if last & Role.MAY_CLOSE else 0)) & Role.NEW_WORD)
         for ended in self._endings.of(beam):
@@ -226,7 +248,7 @@ class Search:
             self._hot.prospect(past.phrase, beam.caseless) if hot > NEVER else Prospect()
         )
         if extension.shortfall is not None:
-            if not beam.prospect.best or extension.shortfall > margin_for(beam.prospect.best):
+            if not beam.prospect.best or extension.shortfall > beam.prospect.margin:
                 return
             beam.hotword_only |= self._verdict.is_binding
         if beam.hotword_only and not beam.prospect.best:
@@ -276,11 +298,10 @@ class Search:
         else:
             self._add_delimiter(after, extension)
 
-    def take_text(self) -> tuple[str, str]:
-        """Nothing is ever settled here, since every beam keeps all its steps."""
+    def text_so_far(self) -> str:
         step = self._leader().step
-        text = self._endings.transcript(step.previous if step.label is None else step)[0]
-        return "", text.rstrip(" ")
+        last = step.previous if step.label is None else step
+        return self._endings.transcript(last)[0].rstrip(" ")
 
     def results(self, most: int) -> list[tuple[Any, ...]]:
         return self._endings.results(self._beams, self._leader(), most)

@@ -15,16 +15,10 @@ from fofe.ctc.search.backtrace import Step
 from fofe.recognition.weights import Settings
 
 NEVER = -math.inf
-_SMALL_REWARD = 4.0  # the thresholds have room for so much already
 
 
 def log_add(a: float, b: float) -> float:
     return max(a, b) + math.log1p(math.exp(-abs(a - b))) if min(a, b) > NEVER else max(a, b)
-
-
-def margin_for(reward: float) -> float:
-    """How far the thresholds widen for a beam that may earn this reward."""
-    return max(min(reward, 2 * (reward - _SMALL_REWARD)), 0.0)
 
 
 class Past(NamedTuple):
@@ -66,7 +60,7 @@ class Beam:
 
     @property
     def best_case(self) -> float:
-        return self.score + max(self.prospect.partial, margin_for(self.prospect.best))
+        return self.score + max(self.prospect.partial, self.prospect.margin)
 
     @property
     def word(self) -> tuple[Any, ...]:

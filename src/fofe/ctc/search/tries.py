@@ -2,10 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 from fofe.ctc.dictionary import Dictionary, Entry, Role
 from fofe.ctc.hotwords import Hotwords
 from fofe.ctc.hotwords.phrases import Prospect
+
+_SMALL_REWARD = 4.0
+
+
+def _margin_for(reward: float, phrases: int) -> float:
+    """How far the thresholds widen for a beam that may earn this, by one of so many phrases.
+
+    They have room for a small reward already. The more phrases there are, the likelier it is that
+    one fits by chance, and the less each is worth following.
+    """
+    return max(min(reward, 2 * (reward - _SMALL_REWARD)) - math.log(phrases), 0.0)
 
 
 class Trie:
@@ -30,6 +42,7 @@ class HotwordTrie(Trie):
     """Also what each spelling so far may earn, in each state of the phrases' automaton.
 
     Attributes:
+        opening: the prospect before a first word's first label.
         extremes: over all beams.
         uses_label: whether each may help a beam towards a reward, or past a penalty.
     """
@@ -40,20 +53,24 @@ class HotwordTrie(Trie):
         phrases, spellings = self.automaton.phrases, dict[int, list[str]]()
         for entry in hotwords.entries:
             spellings.setdefault(entry.hotword, []).append(entry.symbols)
-        self._prospects: dict[tuple[int, str], Prospect] = {}
+        prospects: dict[tuple[int, str], Prospect] = {}
+        moves: dict[tuple[int, str], set[int]] = {}
         for (state, hotword), following in self.automaton.moves.items():
-            before = phrases[state].prospect if state else Prospect()
-            self._prospects[state, ""], (_, earned, later) = before, phrases[following]
-            gain = max(earned + later.partial, 0) - before.partial
+            before = phrases[state].prospect.partial if state else 0.0
+            _, earned, later = phrases[following]
+            gain = max(earned + later.partial, 0) - before
             for symbols in spellings[hotword]:
-                for done in range(1, len(symbols) + 1):
-                    partial = before.partial + gain * done / len(symbols)
-                    key = state, symbols[:done]
+                for done in range(len(symbols) + 1):
+                    key, partial = (state, symbols[:done]), before + gain * done / len(symbols)
                     through = Prospect(earned + later.best, earned + later.worst, partial)
-                    self._prospects[key] = self._prospects.get(key, Prospect()) | through
-        self.extremes = Prospect()
-        for phrase in phrases:
-            self.extremes |= phrase.prospect
+                    prospects[key] = prospects.get(key, Prospect()) | through
+                    moves.setdefault(key, set()).add(following)
+        self._prospects = {
+            key: prospect._replace(margin=_margin_for(prospect.best, len(moves[key])))
+            for key, prospect in prospects.items()
+        }
+        self.extremes = reduce(Prospect.__or__, self._prospects.values(), Prospect())
+        self.opening = self._prospects.pop((0, ""), Prospect())  # any beam between words has it
         used = {symbol for entry in hotwords.entries for symbol in entry.symbols}
         self.uses_label = [
             self.extremes.worst < 0 or bool(roles & Role.DELIMITER) or used.issuperset(caseless)
