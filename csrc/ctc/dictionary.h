@@ -107,8 +107,9 @@ struct Dictionary {
   std::vector<Label> labels;
   uint32_t blank;
   Trie trie;
-  std::vector<std::string> texts;  // of a lexicon's words
-  double unknown_unigram = 0;      // the log10 score of <unk> with no context
+  std::vector<std::string> texts;     // of a lexicon's words
+  std::vector<uint32_t> first_nodes;  // by label, after it alone
+  double unknown_unigram = 0;         // the log10 score of <unk> with no context
   bool has_protected_labels = false;
   bool has_openers = false;  // whether a unit may begin where no word delimiter has come
 };

@@ -18,7 +18,7 @@ void Search::add_endings(const Beam& beam) {
   } else if (!hot.empty()) {
     const bool is_known = !listed.empty() && listed.first->spelling_cost == 0;
     add_ending(beam, is_known ? listed.first : hot.first, hot.first->hotword);
-  } else if (beam.standing != Standing::kHotwordOnly) {
+  } else if (!beam.hotword_only) {
     add_ending(beam, listed.empty() ? nullptr : listed.first, 0);
   }
 }

@@ -84,11 +84,9 @@ void FrameReader::add_frame(const FrameRange& range) {
   const size_t most = pruning_.most + (pruning_.wanted ? kMostForHotwords : 0);
   const size_t kept = std::min(most, scores_.size() - first);
   if (scores_.size() - first > 1) {
-    std::partial_sort(scores_.begin() + first, scores_.begin() + first + kept, scores_.end(),
-                      [](const LabelScore& a, const LabelScore& b) {
-                        return a.log_prob != b.log_prob ? a.log_prob > b.log_prob
-                                                        : a.label < b.label;
-                      });
+    std::sort(scores_.begin() + first, scores_.end(), [](const LabelScore& a, const LabelScore& b) {
+      return a.log_prob != b.log_prob ? a.log_prob > b.log_prob : a.label < b.label;
+    });
     scores_.resize(first + kept);
   }
   const double log_cutoff = log_prob(range.highest) - pruning_.threshold;

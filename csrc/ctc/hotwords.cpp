@@ -9,7 +9,7 @@ namespace {
 
 // The thresholds have room for a small reward already. The more phrases may yet come of a beam, the
 // likelier it is that one fits by chance, and the less each is worth following.
-double margin_for(double reward, size_t phrases) {
+float margin_for(double reward, size_t phrases) {
   constexpr double kSmallReward = 4;
   return std::max(std::min(reward, 2 * (reward - kSmallReward)) - std::log(double(phrases)), 0.0);
 }
@@ -26,9 +26,11 @@ class ProspectTable {
       if (done) node = trie_.after(node, {&spelling[done - 1], 1});
       Node& here = nodes_[node];
       here.moves += std::exchange(here.last_state, next_state) != next_state;
-      here.prospect = here.prospect |
-                      Prospect{next.earned + next.prospect.best, next.earned + next.prospect.worst,
-                               partial_before + gain * double(done) / double(spelling.size())};
+      here.prospect =
+          here.prospect |
+          Prospect{float(next.earned + next.prospect.best),
+                   float(next.earned + next.prospect.worst),
+                   float(partial_before + gain * double(done) / double(spelling.size()))};
     }
   }
 

@@ -15,9 +15,11 @@ struct Prospect {
             std::max(partial, other.partial), std::max(margin, other.margin)};
   }
 
-  double best = 0, worst = 0;
-  double partial = 0;  // the part of a reward that the labels so far would have earned pro rata
-  double margin = 0;   // by which the thresholds widen for the sake of `best`
+  float allowance() const { return std::max(partial, margin); }
+
+  float best = 0, worst = 0;
+  float partial = 0;  // the part of a reward that the labels so far would have earned pro rata
+  float margin = 0;   // by which the thresholds widen for the sake of `best`
 };
 
 class Hotwords {

@@ -10,14 +10,8 @@ void keep_lowest(std::vector<std::pair<double, uint32_t>>& costs, size_t most) {
 
 }  // namespace
 
-Prospect Search::prospect(const Beam& beam) const {
-  Prospect found = hotwords_.prospect(beam.hotword_node, beam.continuation_node);
-  if (beam.standing == Standing::kRestarted) found.partial += restart_penalty_;
-  return found;
-}
-
 void Search::offer(const Beam& beam) {
-  if (best_case(beam) < best_ - settings_.beam_threshold) return;
+  if (beam.best_case() < best_ - settings_.beam_threshold) return;
   uint32_t& place = index_[key(beam.past.hash, beam)];
   if (place == kNone) {
     place = uint32_t(candidates_.size());
@@ -31,7 +25,7 @@ void Search::offer(const Beam& beam) {
     same.on_label += share * (beam.on_label - same.on_label);
     same.past.overruled = std::min(same.past.overruled, beam.past.overruled);
   }
-  best_ = std::max(best_, worst_case(candidates_[place]));
+  best_ = std::max(best_, candidates_[place].worst_case());
 }
 
 // Fills `ranks_` with the best by their worst cases, and then as many again with prospects.
@@ -41,11 +35,11 @@ void Search::choose_survivors() {
   ranks_.clear(), reserves_.clear();
   const auto reserve = [&](uint32_t index) {
     const Beam& beam = candidates_[index];
-    if (beam.has_prospect && best_case(beam) >= least)
-      reserves_.emplace_back(-beam.score() - prospect(beam).partial, index);
+    if ((beam.prospect.allowance() > 0 || beam.prospect.worst < 0) && beam.best_case() >= least)
+      reserves_.emplace_back(-beam.score() - beam.prospect.partial, index);
   };
   for (uint32_t index = 0; index < candidates_.size(); ++index) {
-    if (const double worst = worst_case(candidates_[index]); worst >= least && worst != kNever)
+    if (const double worst = candidates_[index].worst_case(); worst >= least && worst != kNever)
       ranks_.emplace_back(-worst, index);
     else
       reserve(index);
@@ -66,7 +60,7 @@ void Search::prune() {
   double best = kNever;
   for (auto& [cost, index] : ranks_) {
     cost = -candidates_[index].score();
-    best = std::max(best, worst_case(candidates_[index]));
+    best = std::max(best, candidates_[index].worst_case());
   }
   std::sort(ranks_.begin(), ranks_.end());
 
@@ -74,7 +68,7 @@ void Search::prune() {
   index_.reset(ranks_.size());
   for (const auto& [cost, index] : ranks_) {
     Beam& beam = candidates_[index];
-    if (best_case(beam) < best - settings_.beam_threshold) continue;
+    if (beam.best_case() < best - settings_.beam_threshold) continue;
     if (settings_.recent_words) {
       uint32_t& better = index_[key(mix(beam.past.recent, beam.past.phrase), beam)];
       if (std::exchange(better, index) != kNone) continue;

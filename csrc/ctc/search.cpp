@@ -94,7 +94,7 @@ void Search::apply_verdict(Frame& frame) {
              hotwords_.words.after(beam.hotword_node, digit) == kNone;
     };
     const auto can_go_on = [&](const Beam& beam) {
-      return !has_altered_it(beam) && beam.standing == Standing::kOrdinary;
+      return !has_altered_it(beam) && !beam.hotword_only;
     };
     if (std::any_of(beams_.begin(), beams_.end(), can_go_on))
       beams_.erase(std::remove_if(beams_.begin(), beams_.end(), has_altered_it), beams_.end());
@@ -112,16 +112,16 @@ bool Search::may_begin_unlikely(const Beam& beam) const {
 }
 
 // How far below the frame's cutoff a label may be, for some hotword's sake.
-double Search::affordable(const Beam& beam, const Prospect& own) const {
+double Search::affordable(const Beam& beam) const {
+  const Prospect& own = beam.prospect;
   const double margin = own.best > 0 || own.worst < 0 ? std::max(own.margin, -own.worst) : kNever;
-  return may_begin_unlikely(beam) ? std::max(margin, hotwords_.opening.margin) : margin;
+  return may_begin_unlikely(beam) ? std::max<double>(margin, hotwords_.opening.margin) : margin;
 }
 
 // Of the labels that are there for hotwords, those that no beam could afford now.
 void Search::drop_unneeded_labels(Frame& frame) const {
   double margin = kNever;
-  for (const Beam& beam : beams_)
-    margin = std::max(margin, affordable(beam, beam.has_prospect ? prospect(beam) : Prospect()));
+  for (const Beam& beam : beams_) margin = std::max(margin, affordable(beam));
   while (frame.end != frame.likely_end && frame.cutoff - frame.end[-1].log_prob > margin)
     --frame.end;
 }
@@ -149,7 +149,7 @@ void Search::stay(const Beam& from, double blank, double blank_or_delimiter) {
     if (!agrees) beam.past.overruled = frame_ + 1;
   }
   index_[key(beam.past.hash, beam)] = uint32_t(candidates_.size() - 1);
-  best_ = std::max(best_, worst_case(beam));
+  best_ = std::max(best_, beam.worst_case());
 }
 
 Search::Beam Search::between_words(const Past& past, uint32_t step) const {
@@ -158,8 +158,10 @@ Search::Beam Search::between_words(const Past& past, uint32_t step) const {
   beam.step.previous = step;
   beam.step.opens = beam.step.new_word = beam.step.spaced = true;
   beam.node = dictionary_.trie.root(), beam.hotword_node = hotwords_.words.root();
-  beam.continuation_node = hotwords_.continuation_root(past.phrase);
-  beam.has_prospect = beam.continuation_node != kNone;
+  if (past.phrase) {
+    beam.continuation_node = hotwords_.continuation_root(past.phrase);
+    beam.prospect = hotwords_.prospect(kNone, beam.continuation_node);
+  }
   return beam;
 }
 
@@ -170,49 +172,52 @@ Search::Beam Search::after_ending(size_t ending) const {
 }
 
 void Search::extend(const Beam& beam, const Frame& frame) {
-  const Prospect own = beam.has_prospect ? prospect(beam) : Prospect();
+  const Prospect& own = beam.prospect;
   const bool between = beam.step.label == kNone;
-  // No label can bring more than a word's bonus, this hotword's reward and the next one's.
-  const double reach = beam.score() + std::max(settings_.word_bonus, 0.0) + own.best +
-                       (may_begin_word(beam) ? hotwords_.opening.best : 0) +
-                       settings_.beam_threshold;
-  const double limit = frame.end == frame.likely_end ? kNever : affordable(beam, own);
+  // Within a word no label can bring more than its reward. One that begins a word may bring that
+  // word's bonus and reward too.
+  const double reach = beam.score() + own.best + settings_.beam_threshold;
+  const double opening_gain =
+      may_begin_word(beam) ? std::max(settings_.word_bonus, 0.0) + hotwords_.opening.best : 0;
+  if (reach + opening_gain + frame.first->log_prob < best_) return;
+  const double limit = frame.end == frame.likely_end ? kNever : affordable(beam);
   const unsigned last = between ? 0 : dictionary_.labels[beam.step.label].roles;
+  const unsigned forced = last & Label::kEndsWord ? Label::kWordStart : 0;
   const size_t first_ending = endings_.size();
   bool ended = false;
   uint32_t step = kNone;
   for (const LabelScore* label = frame.first;
-       label != frame.end && reach + label->log_prob >= best_; ++label) {
-    const bool is_unlikely = label >= frame.likely_end;
-    if (is_unlikely && frame.cutoff - label->log_prob > limit) break;
-    const Label& about = dictionary_.labels[label->label];
-    const unsigned roles = about.roles | (last & Label::kEndsWord ? Label::kWordStart : 0);
-    if (roles & Label::kSilent || (between && roles & Label::kDelimiter)) continue;
+       label != frame.end && reach + opening_gain + label->log_prob >= best_; ++label) {
     Extension extension = {*label, beam.acoustic + label->log_prob, kNever};
-    if (is_unlikely) {  // any label may lead away from a penalty
+    if (label >= frame.likely_end) {
       const double shortfall = frame.cutoff - label->log_prob;
-      if (own.worst == 0 || shortfall > -own.worst || beam.standing == Standing::kHotwordOnly)
+      if (shortfall > limit) break;
+      // Any label may lead away from a penalty.
+      if (own.worst == 0 || shortfall > -own.worst || beam.hotword_only)
         extension.shortfall = shortfall;
     }
+    const Label& about = dictionary_.labels[label->label];
+    const unsigned roles = about.roles | forced;
+    if (roles & Label::kSilent || (between && roles & Label::kDelimiter)) continue;
     if (label->label == beam.step.label) {  // a second one needs a blank between
       if (beam.on_label >= 1) continue;
       extension.acoustic += std::log1p(-beam.on_label);
     }
     if (between) {
-      add_label(beam, beam.step, extension);
+      add_label(beam, beam.step, dictionary_.first_nodes[label->label], extension);
       continue;
     }
     const bool may_open = roles & Label::kMayOpen || last & Label::kMayClose;
-    if (!(roles & Label::kMustOpen)) {
-      if ((extension.shortfall == kNever &&
-           (!(may_open || dictionary_.has_lexicon()) ||
-            dictionary_.trie.after(beam.node, about.symbols) != kNone)) ||
+    if (!(roles & Label::kMustOpen) && reach + label->log_prob >= best_) {
+      const uint32_t node = dictionary_.trie.after(beam.node, about.symbols);
+      const bool is_free = extension.shortfall == kNever;
+      if ((is_free && (node != kNone || !(may_open || dictionary_.has_lexicon()))) ||
           hotwords_.words.after(beam.hotword_node, about.caseless) != kNone) {
         if (step == kNone) step = backtrace_.add(beam.step);
-        add_label(beam, {step}, extension);
+        add_label(beam, {step}, node, extension);
       }
     }
-    if (!may_open) continue;
+    if (!may_open || (ended && first_ending == endings_.size())) continue;
     if (extension.shortfall != kNever) {  // it must finish a hotword, or begin one
       if (!verdict_.is_binding && !hotwords_.words.entries(beam.hotword_node).empty() &&
           own.best > 0 && extension.shortfall <= own.margin)
@@ -223,21 +228,32 @@ void Search::extend(const Beam& beam, const Frame& frame) {
     }
     if (!std::exchange(ended, true)) add_endings(beam);
     for (size_t index = first_ending; index < endings_.size(); ++index) {
-      Beam next = after_ending(index);
       if (roles & Label::kDelimiter) {
-        add_delimiter(next, extension);
-      } else {
+        add_delimiter(after_ending(index), extension);
+      } else if (!is_hopeless(endings_[index], extension)) {
+        Beam next = after_ending(index);
         next.step.new_word = (roles | (last & Label::kMayClose ? last : 0)) & Label::kNewWord;
         next.step.spaced = roles & Label::kSpaced;
-        add_label(next, next.step, extension);
+        add_label(next, next.step, dictionary_.first_nodes[label->label], extension);
       }
     }
   }
 }
 
+// A quick test of whether the next word, begun with this label, would surely fall short.
+bool Search::is_hopeless(const Ending& ending, const Extension& extension) const {
+  if (hotwords_.words.root() != kNone) return false;
+  double lookahead =
+      lookahead_of(dictionary_.trie, dictionary_.first_nodes[extension.label.label], 0);
+  if (!dictionary_.has_lexicon()) lookahead = std::max(lookahead, unknown_lookahead(0));
+  return lookahead == kNever || extension.acoustic + ending.past.score + weight_ * lookahead +
+                                        std::max(settings_.word_bonus, 0.0) <
+                                    best_ - settings_.beam_threshold;
+}
+
 void Search::add_delimiter(Beam between, const Extension& extension) {
   between.acoustic = extension.acoustic;
-  if (extension.restarts) between.standing = Standing::kRestarted, between.has_prospect = true;
+  between.prospect.partial += extension.allowance;
   if (verdict_.sure != kNone && verdict_.sure != extension.label.label)
     between.past.overruled = frame_ + 1;
   offer(between);
@@ -249,63 +265,60 @@ double Search::unknown_lookahead(double spelling_cost) const {
          settings_.unknown_penalty;
 }
 
-// `step` is the new one, so far as it is known. Most extensions fall short, so a beam is made last.
-void Search::add_label(const Beam& from, const Step& step, const Extension& extension) {
+// `step` is the new one, so far as it is known, and `node` is the dictionary's after it. Most
+// extensions fall short, so a beam is made last.
+void Search::add_label(const Beam& from, const Step& step, uint32_t node,
+                       const Extension& extension) {
   const Label& about = dictionary_.labels[extension.label.label];
-  const uint32_t hotword_node = hotwords_.words.after(from.hotword_node, about.caseless);
-  if (hotword_node == kNone && extension.shortfall != kNever) return;
-  const uint32_t node = dictionary_.trie.after(from.node, about.symbols);
-  uint32_t continuation_node = kNone;
-  double listed = lookahead_of(dictionary_.trie, node, about.roles), spare = 0;
-  Prospect ahead;
-  if (const double hot = lookahead_of(hotwords_.words, hotword_node, about.roles); hot != kNever) {
-    continuation_node = hotwords_.continuations.after(from.continuation_node, about.caseless);
-    ahead = hotwords_.prospect(hotword_node, continuation_node);
-    listed = std::max(listed, hot), spare = allowance(ahead);
+  uint32_t hotword_node = kNone, continuation_node = kNone;
+  double listed = kNever;
+  Prospect prospect;
+  if (from.hotword_node != kNone) {
+    hotword_node = hotwords_.words.after(from.hotword_node, about.caseless);
+    listed = lookahead_of(hotwords_.words, hotword_node, about.roles);
+    if (listed != kNever) {
+      continuation_node = hotwords_.continuations.after(from.continuation_node, about.caseless);
+      prospect = hotwords_.prospect(hotword_node, continuation_node);
+    }
   }
-  Standing standing = from.standing == Standing::kHotwordOnly ? from.standing : Standing::kOrdinary;
-  if (extension.shortfall != kNever) {
-    if (ahead.best <= 0 || extension.shortfall > ahead.margin) return;
-    if (verdict_.is_binding) standing = Standing::kHotwordOnly;
-  }
-  if (standing == Standing::kHotwordOnly && ahead.best <= 0) return;
-  if (extension.restarts) standing = Standing::kRestarted, spare += restart_penalty_;
+  const bool needs_reward = extension.shortfall != kNever || from.hotword_only;
+  if (needs_reward && (prospect.best <= 0 || extension.shortfall > prospect.margin)) return;
+  prospect.partial += extension.allowance;
 
+  listed = std::max(listed, lookahead_of(dictionary_.trie, node, about.roles));
   const double past_score = from.past.score + (step.new_word ? settings_.word_bonus : 0);
-  const auto falls_short = [&](double lookahead) {
-    return lookahead == kNever || extension.acoustic + past_score + weight_ * lookahead + spare <
-                                      best_ - settings_.beam_threshold;
-  };
+  const double room =
+      extension.acoustic + past_score + prospect.allowance() - (best_ - settings_.beam_threshold);
   double lookahead = listed, spelling_cost = from.spelling_cost;
   SpellingModel::Context context = from.context;
   if (!dictionary_.has_lexicon()) {
     // Spelling takes time, and can only lower the score.
-    if (falls_short(std::max(listed, unknown_lookahead(spelling_cost)))) return;
+    if (room + weight_ * std::max(listed, unknown_lookahead(spelling_cost)) < 0) return;
     spelling_cost += spelling_ ? about.spelling_cost + spelling_->cost(context, about.model_text)
                                : kSymbolCost * about.symbols.size();
     lookahead = std::max(listed, unknown_lookahead(spelling_cost));
   }
-  if (falls_short(lookahead)) return;
+  if (lookahead == kNever || room + weight_ * lookahead < 0) return;
 
   Beam beam = from;
   beam.acoustic = extension.acoustic, beam.on_label = 1, beam.past.score = past_score;
   beam.lookahead = weight_ * lookahead, beam.spelling_cost = spelling_cost, beam.context = context;
   beam.node = node, beam.hotword_node = hotword_node, beam.continuation_node = continuation_node;
-  beam.standing = standing;
-  beam.has_prospect = ahead.best > 0 || ahead.worst < 0 || standing != Standing::kOrdinary;
+  beam.prospect = prospect;
+  beam.hotword_only |= extension.shortfall != kNever && verdict_.is_binding;
   beam.step = step, beam.step.label = extension.label.label;
   beam.step.start = frame_, beam.step.end = frame_ + 1;
   beam.step.peak = float(extension.label.log_prob);
   if (verdict_.sure != kNone && verdict_.sure != beam.step.label) beam.past.overruled = frame_ + 1;
   if (step.opens) beam.hash = mix(step.spaced, step.new_word);
-  if (standing == Standing::kHotwordOnly) beam.hash = mix(beam.hash, kNone);
+  if (beam.hotword_only) beam.hash = mix(beam.hash, kNone);
   for (char32_t symbol : about.symbols) beam.hash = mix(beam.hash, symbol);
   offer(beam);
 }
 
 const Search::Beam& Search::leader() const {
   return *std::find_if(beams_.begin(), beams_.end(),
-                       [](const Beam& beam) { return beam.standing != Standing::kHotwordOnly; });
+                       [](const Beam& beam) { return !beam.hotword_only; });
 }
 
 void Search::restart_if_stuck(const Frame& frame) {
@@ -339,10 +352,11 @@ void Search::restart_if_stuck(const Frame& frame) {
       roles & Label::kMayOpen && !(roles & Label::kDelimiter) && leads_to_a_word(next);
   next.past.score -= restart_penalty_;
   next.past.hash = mix(next.past.hash, mix(kNone, frame_));
-  const Extension extension = {label, beam.acoustic + label.log_prob, kNever, true};
+  const Extension extension = {label, beam.acoustic + label.log_prob, kNever,
+                               float(restart_penalty_)};
   if (!opens) return add_delimiter(next, extension);
   next.step.spaced = roles & Label::kSpaced;
-  add_label(next, next.step, extension);
+  add_label(next, next.step, dictionary_.first_nodes[label.label], extension);
 }
 
 std::pair<std::string, std::string> Search::take_text() {

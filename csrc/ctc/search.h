@@ -57,14 +57,10 @@ class Search {
     uint32_t step;
   };
 
-  enum class Standing : uint8_t {
-    kOrdinary,
-    kHotwordOnly,  // it has overruled a protected label, which only a hotword may do
-    kRestarted,    // it has just left out a word that the lexicon lacks
-  };
-
   struct Beam {
     double score() const { return acoustic + past.score + lookahead; }
+    double worst_case() const { return hotword_only ? kNever : score() + prospect.worst; }
+    double best_case() const { return score() + prospect.allowance(); }
 
     double acoustic = 0;
     double on_label = 0;  // the share of that whose paths end on the label, and not on a blank
@@ -76,8 +72,8 @@ class Search {
     SpellingModel::Context context = SpellingModel::kWordStart;
     uint64_t hash = 0;
     double spelling_cost = 0, lookahead = 0;
-    Standing standing = Standing::kOrdinary;
-    bool has_prospect = false;
+    Prospect prospect;
+    bool hotword_only = false;  // it has overruled a protected label, which only a hotword may do
   };
 
   // A label that may extend a beam.
@@ -86,7 +82,7 @@ class Search {
     double acoustic;  // of the beam with it
     double
         shortfall;  // below the frame's cutoff, which a hotword must make up; kNever if none need
-    bool restarts = false;
+    float allowance = 0;  // by which the new beam may fall below the threshold
   };
 
   // search.cpp
@@ -96,30 +92,20 @@ class Search {
     return beam.step.label == kNone || dictionary_.has_openers;
   }
   bool may_begin_unlikely(const Beam& beam) const;
-  double affordable(const Beam& beam, const Prospect& own) const;
+  double affordable(const Beam& beam) const;
   void drop_unneeded_labels(Frame& frame) const;
   void stay(const Beam& beam, double blank, double blank_or_delimiter);
   void extend(const Beam& beam, const Frame& frame);
   Beam between_words(const Past& past, uint32_t step) const;
   Beam after_ending(size_t ending) const;
+  bool is_hopeless(const Ending& ending, const Extension& extension) const;
   void add_delimiter(Beam between, const Extension& extension);
-  void add_label(const Beam& from, const Step& step, const Extension& extension);
+  void add_label(const Beam& from, const Step& step, uint32_t node, const Extension& extension);
   void restart_if_stuck(const Frame& frame);
   double unknown_lookahead(double spelling_cost) const;
   const Beam& leader() const;
 
   // pruning.cpp
-  Prospect prospect(const Beam& beam) const;
-  double worst_case(const Beam& beam) const {
-    if (!beam.has_prospect) return beam.score();
-    return beam.standing == Standing::kHotwordOnly ? kNever : beam.score() + prospect(beam).worst;
-  }
-  double best_case(const Beam& beam) const {
-    return beam.has_prospect ? beam.score() + allowance(prospect(beam)) : beam.score();
-  }
-  static double allowance(const Prospect& prospect) {
-    return std::max(prospect.partial, prospect.margin);
-  }
   static uint64_t key(uint64_t past, const Beam& beam) {
     return mix(mix(past, beam.hash), beam.step.label);
   }

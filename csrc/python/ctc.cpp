@@ -88,7 +88,7 @@ void make_plan(Plan* self, const Dictionary& dictionary, const nb::list& entries
   std::vector<Hotwords::Phrase> phrases;
   for (nb::handle state : states) {
     const auto [best, worst, partial, margin] =
-        nb::cast<std::tuple<double, double, double, double>>(state[2]);
+        nb::cast<std::tuple<float, float, float, float>>(state[2]);
     phrases.push_back(
         {nb::cast<uint32_t>(state[0]), nb::cast<double>(state[1]), {best, worst, partial, margin}});
   }

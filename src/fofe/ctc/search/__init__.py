@@ -166,9 +166,11 @@ class Search:
 
     def _extend(self, beam: Beam, frame: Frame) -> None:
         settings = self._settings
-        # No label can bring more than a word's bonus, this hotword's reward and the next one's.
-        most = max(settings.word_bonus, 0) + beam.prospect.best
-        most += self._hot.opening.best * self._may_begin_word(beam)
+        # Within a word no label can bring more than its reward. One that begins a word may bring
+        # that word's bonus and reward too.
+        most = beam.prospect.best
+        if self._may_begin_word(beam):
+            most += max(settings.word_bonus, 0) + self._hot.opening.best
         limit = self._affordable(beam) if frame.unlikely else NEVER
         unlikely = [each for each in frame.unlikely if frame.cutoff - each[1] <= limit]
         for place, (label, log_prob) in enumerate(frame.likely + unlikely):

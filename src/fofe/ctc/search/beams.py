@@ -63,6 +63,10 @@ class Beam:
         return self.score + max(self.prospect.partial, self.prospect.margin)
 
     @property
+    def is_uncertain(self) -> bool:
+        return max(self.prospect.partial, self.prospect.margin, -self.prospect.worst) > 0
+
+    @property
     def word(self) -> tuple[Any, ...]:
         return self.opening, self.symbols, self.step.label, self.hotword_only
 
@@ -94,7 +98,7 @@ class Candidates:
         least, width = self.best - self._settings.beam_threshold, self._settings.beam_width
         ranked = sorted(self._beams.values(), key=lambda beam: -beam.worst_case)
         safe = [b for b in ranked[:width] if b.worst_case >= least and not b.hotword_only]
-        reserves = [b for b in ranked[len(safe) :] if any(b.prospect) and b.best_case >= least]
+        reserves = [b for b in ranked[len(safe) :] if b.is_uncertain and b.best_case >= least]
         reserves.sort(key=lambda beam: -beam.score - beam.prospect.partial)
         return safe + reserves[:width]
 
