@@ -109,6 +109,10 @@ def main() -> None:
     hot, (names, wide) = hotwords(dev), with_pieces(data.labels, dev)
     by_pieces = fofe.CTCDecoder(names, model, blank=data.labels.blank)
     hour = np.concatenate(list(chunks(dev, HOUR)))
+    phrases, heavy = (
+        list(map(" ".join, zip(hot, reversed(hot), strict=True))),
+        dict.fromkeys(hot[:5], 10),
+    )
     began = time.perf_counter()
     decoder.stream(hot)
     print(f"A new list of {len(hot):,} hotwords takes {time.perf_counter() - began:.2f} s, once.\n")
@@ -116,6 +120,16 @@ def main() -> None:
         compared(
             f"{len(hot):,} hotwords with each call, against none",
             lambda: [decoder.decode(each, hot) for each in dev.emissions],
+            lambda: [decoder.decode(each) for each in dev.emissions],
+        ),
+        compared(
+            f"{len(hot):,} hot phrases of two words, against none",
+            lambda: [decoder.decode(each, phrases) for each in dev.emissions],
+            lambda: [decoder.decode(each) for each in dev.emissions],
+        ),
+        compared(
+            "Five hotwords at a weight of 10, against none",
+            lambda: [decoder.decode(each, heavy) for each in dev.emissions],
             lambda: [decoder.decode(each) for each in dev.emissions],
         ),
         compared(

@@ -4,6 +4,8 @@
 
 namespace fofe::ctc {
 
+constexpr float kLargestLookaheadStep = 5;  // log10
+
 Trie::Trie(std::vector<Entry> entries) {
   // An entry is too large to be moved at each step of a sort.
   std::vector<uint32_t> order(entries.size());
@@ -37,6 +39,12 @@ Trie::Trie(std::vector<Entry> entries) {
       node->lookahead = std::max(node->lookahead, nodes_[node->first_child + child].lookahead);
 }
 
+void Trie::limit_lookahead_steps(float most) {
+  for (const Node& node : nodes_)
+    for (uint32_t child = node.first_child; child < node.first_child + node.children; ++child)
+      nodes_[child].lookahead = std::max(nodes_[child].lookahead, node.lookahead - most);
+}
+
 Dictionary::Dictionary(const Scorer* model, std::vector<Label> labels, uint32_t blank,
                        std::vector<Entry> entries, std::vector<std::string> texts)
     : model(model),
@@ -46,6 +54,7 @@ Dictionary::Dictionary(const Scorer* model, std::vector<Label> labels, uint32_t 
       texts(std::move(texts)) {
   require(blank < this->labels.size(), "the blank is not among the labels");
   check(trie, 0);
+  if (has_lexicon()) trie.limit_lookahead_steps(kLargestLookaheadStep);
   if (model) unknown_unigram = model->unigram(kUnknown);
   for (const Label& label : this->labels) {
     first_nodes.push_back(trie.after(trie.root(), label.symbols));

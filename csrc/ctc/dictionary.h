@@ -25,7 +25,7 @@ struct Label {
     kMayClose = 64,
     kEndsWord = 128,
     kProtected = 256,
-    kDigit = 512,
+    kMakesCode = 512,
     kWordStart = kMayOpen | kMustOpen | kNewWord | kSpaced,
   };
 
@@ -63,6 +63,9 @@ class Trie {
   };
 
   explicit Trie(std::vector<Entry> entries = {});
+
+  // So that a word's cost comes label by label, as its acoustic evidence does.
+  void limit_lookahead_steps(float most);
 
   size_t size() const { return nodes_.size(); }
   uint32_t root() const { return entries_.empty() ? kNone : 0; }

@@ -25,7 +25,7 @@ class Protection {
       verdict.sure = has_label && !(roles & Label::kSilent) ? frame.first->label : dictionary.blank;
     verdict.is_binding = verdict.sure != kNone && (in_code_ || roles & Label::kProtected);
     if (roles & (Label::kDelimiter | Label::kNewWord)) in_code_ = false, word_start_ = number;
-    if (verdict.sure != kNone && roles & Label::kDigit && !in_code_)
+    if (verdict.sure != kNone && roles & Label::kMakesCode && !in_code_)
       in_code_ = true, verdict.code_start = word_start_;
     if (roles & Label::kEndsWord) in_code_ = false, word_start_ = number;
     return verdict;
@@ -33,7 +33,7 @@ class Protection {
 
  private:
   uint32_t word_start_ = 0;  // of the word that the likeliest labels are spelling
-  bool in_code_ = false;     // whether that word has had a sure digit
+  bool in_code_ = false;     // whether that word has had a sure digit or symbol
 };
 
 }  // namespace fofe::ctc

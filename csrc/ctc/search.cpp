@@ -88,10 +88,10 @@ void Search::take_frame(Frame frame) {
 void Search::apply_verdict(Frame& frame) {
   verdict_ = protection_->judge(dictionary_, frame, frame_);
   if (verdict_.code_start != kNone) {
-    const Symbols& digit = dictionary_.labels[verdict_.sure].caseless;
+    const Symbols& symbols = dictionary_.labels[verdict_.sure].caseless;
     const auto has_altered_it = [&](const Beam& beam) {
       return beam.past.overruled > verdict_.code_start &&
-             hotwords_.words.after(beam.hotword_node, digit) == kNone;
+             hotwords_.words.after(beam.hotword_node, symbols) == kNone;
     };
     const auto can_go_on = [&](const Beam& beam) {
       return !has_altered_it(beam) && !beam.hotword_only;

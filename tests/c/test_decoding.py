@@ -40,8 +40,12 @@ LABELS = {
     "small letters": ["", " ", *SMALL, "'"],
     "wav2vec2": ["<s>", "<pad>", "</s>", "<unk>", "|", *SMALL.upper(), "'"],
     "other capitals": ["<space>", *SMALL.upper(), *"ÉÖßİЕЛКАМИРΟΔΣ’-", "<blank>"],
-    "both cases, marks": ["", " ", *string.ascii_letters, *"35',.!-\u0301\u0308ışёлкамир"],
+    "both cases, marks": ["", " ", *string.ascii_letters, *"35',.!$/-\u0301\u0308ışёлкамир"],
     "sentencepiece": ["<blk>", "<unk>", "▁", "▁the", "▁ca", "▁do", "at", "n't", *SMALL, "'"],
+    "suffixes": ["<blk>", "▁", "the▁", "at▁", "do", "[noise]", *SMALL, *"'35"],
+    "at signs": ["<blk>", "the", "do@@", *SMALL, "'", *(f"{c}@@" for c in SMALL + "'")],
+    "byte fallback": ["<blk>", "▁", "▁the", *SMALL, *(f"<0x{b:02X}>" for b in range(32, 256))],
+    "byte level": ["<|end|>", "<pad>", "Ġ", "ĠTh", "Ġthe", "Ã©", *"Ã©¯Åĵ'", *string.ascii_letters],
     "wordpiece": ["[PAD]", "[UNK]", "the", "##at", *SMALL, *(f"##{c}" for c in SMALL + "'")],
 }
 
@@ -146,8 +150,18 @@ def test_settings_mean_what_they_do_in_python(models, settings):
     assert_alike(models["cased words"], names, paths_of(Labels.read(names)), **settings)
 
 
-@pytest.mark.parametrize("model, first", [("small letters", ord("a")), ("subwords", ord("а"))])
-def test_a_model_that_knows_none_of_a_lexicon_is_refused(models, model, first):
-    lexicon = [(3 * chr(first + index), letter) for index, letter in enumerate(SMALL)]
+@pytest.mark.parametrize(
+    "model, first, size",
+    [
+        ("small letters", "a", 26),
+        ("subwords", "а", 26),
+        ("small letters", "а", 2),
+        ("characters", "α", 2),
+    ],
+)
+def test_a_model_that_knows_none_of_a_lexicon_is_refused(models, model, first, size):
+    lexicon = [(3 * chr(ord(first) + index), letter) for index, letter in enumerate(SMALL[:size])]
+    with pytest.raises(fofe.FofeError, match="no effect"):
+        fofe.CTCDecoder(LABELS["small letters"], models[model][1], lexicon=dict(lexicon))
     with pytest.raises(RefusedError, match="no effect"):
         open_decoder(models[model][0], LABELS["small letters"], 0, lexicon)

@@ -16,3 +16,19 @@ def recording(spoken, heard=None):
         frames[2 * at, LABELS.index(truth)] += 0.4
         frames[2 * at, LABELS.index(mistake)] += 0.6
     return np.log(frames)
+
+
+def emissions(labels, steps, blank=0, sure=0.999):
+    """A frame for each step, then a blank one. A step is a label, or several with probabilities."""
+    rows = np.zeros((len(steps), 2, len(labels)))
+    rows[:, 1, blank] = 0.999
+    for row, step in zip(rows, steps, strict=True):
+        for label, share in (step if isinstance(step, dict) else {step: sure}).items():
+            row[0, labels.index(label)] = share
+    rows = rows.reshape(-1, len(labels))
+    return np.log(rows + (1 - rows.sum(1, keepdims=True)) / len(labels)).astype(np.float32)
+
+
+def doubt(text, at, shares):
+    """The steps of a text, with these probabilities at one place."""
+    return [*text[:at], shares, *text[at + 1 :]]

@@ -294,7 +294,7 @@ def test_a_decoder_pickles_with_its_settings(model):
 def test_decoding_needs_no_pytorch_and_no_other_decoder(path, tmp_path, request):
     np.save(tmp_path / "rows.npy", heard(SPOKEN, HEARD))
     absent = ["torch", "pyctcdecode", "flashlight", "kenlm"]
-    absent += ["fofe._native"] * (request.node.callspec.params["either"] == "twin")
+    absent += ["fofe._native"] * (request.node.callspec.params["either"] == "reference")
     code = (
         f"import sys; sys.modules.update(dict.fromkeys({absent})); import fofe, numpy; "
         f"print(fofe.CTCDecoder({LETTERS}, sys.argv[1]).decode(numpy.load(sys.argv[2])))"

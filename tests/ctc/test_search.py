@@ -1,4 +1,4 @@
-"""The search against brute force, and the C++ one against its twin."""
+"""The search against brute force, and the C++ one against its reference."""
 
 import itertools
 import math
@@ -22,9 +22,9 @@ LETTERS = ["", " ", *string.ascii_lowercase]
 needs_native = pytest.mark.skipif(not native(), reason="the extension is not built")
 
 
-@pytest.fixture(params=["native", "twin"])
+@pytest.fixture(params=["native", "reference"])
 def either(request, monkeypatch):
-    if request.param == "twin":
+    if request.param == "reference":
         monkeypatch.setattr("fofe.ctc.backends.planner", backends.reference_planner)
     elif not native():
         pytest.skip("the extension is not built")
@@ -49,7 +49,7 @@ def assert_scores(decoder, model, logits, acoustic):
     assert beams[0].text == decoder.decode(logits)
     for beam in beams:
         unknown = sum(oov for _, _, oov in model.full_scores(beam.text))
-        cost = 0.8 * model.lexer.unknown_cost(beam.text) + 0.5 * unknown
+        cost = 0.8 * model.tokenizer.unknown_cost(beam.text) + 0.5 * unknown
         language = 0.7 * math.log(10) * (model.score(beam.text) - cost)
         assert beam.acoustic_score == pytest.approx(acoustic[beam.text], abs=1e-4)
         assert beam.log10_prob == pytest.approx(model.score(beam.text), abs=1e-4)
@@ -130,30 +130,38 @@ PIECES = [
     "-",
 ]
 WORDS = sorted({*" ".join(sentences(300)).split(), *NOUNS, *VERBS})
+CODES = [*LETTERS, *"0157$."]
+SUFFIXED = ["", *string.ascii_lowercase, *(f"{a}▁" for a in string.ascii_lowercase), "the▁"]
+HOTWORDS = ["zebra :6", "the market :2.5", "market fell twice :2", "A", "sharply :-1"]
 
 
 @needs_native
-@pytest.mark.parametrize("hotwords", [None, ["zebra", "the market", "market fell twice", "A"]])
+@pytest.mark.parametrize("hotwords", [None, HOTWORDS])
 @pytest.mark.parametrize(
     "variant, names, lexicon",
     [
         ("default", LETTERS, None),
         ("default", PIECES, None),
         ("default", LETTERS, WORDS),
+        ("default", CODES, None),
+        ("default", SUFFIXED, WORDS),
         ("subword", LETTERS, None),
         ("chars", LETTERS, WORDS),
         (None, LETTERS, None),
     ],
 )
-def test_the_search_and_its_twin_agree(trained, monkeypatch, variant, names, lexicon, hotwords):
+def test_the_search_and_its_reference_agree(
+    trained, monkeypatch, variant, names, lexicon, hotwords
+):
     model = variant and fofe.Model(trained(variant))
     options = {"lexicon": lexicon, "beam_width": 8, "label_threshold": 4}
     ours = fofe.CTCDecoder(names, model, **options)
     monkeypatch.setattr("fofe.ctc.backends.planner", backends.reference_planner)
-    twin = fofe.CTCDecoder(names, model, **options)
-    for seed, text in enumerate([*sentences(2, seed=5), "the market fell the zebra"]):
-        logits = noisy(text, names, seed)
-        found, expected = (each.decode_beams(logits, 4, hotwords) for each in (ours, twin))
+    reference = fofe.CTCDecoder(names, model, **options)
+    last = "the market $5.17 x0 zebra" if names is CODES else "the market fell the zebra"
+    for seed, text in enumerate([*sentences(1, seed=5), last]):
+        logits = noisy(text, names, seed, clarity=4.5 + 2 * seed)
+        found, expected = (each.decode_beams(logits, 4, hotwords) for each in (ours, reference))
         assert [beam.text for beam in found] == [beam.text for beam in expected]
         for beam, other in zip(found, expected, strict=True):
             assert beam[1:4] == pytest.approx(other[1:4], abs=1e-3)
@@ -170,8 +178,8 @@ def test_a_long_utterance_agrees_though_the_search_frees_its_past(model, monkeyp
     options = {"lexicon": lexicon, "beam_width": 5, "label_threshold": 4}
     ours = fofe.CTCDecoder(LETTERS, model, **options).decode_beams(logits, 1)[0]
     monkeypatch.setattr("fofe.ctc.backends.planner", backends.reference_planner)
-    twin = fofe.CTCDecoder(LETTERS, model, **options).decode_beams(logits, 1)[0]
-    assert [word[:3] for word in ours.words] == [word[:3] for word in twin.words]
+    reference = fofe.CTCDecoder(LETTERS, model, **options).decode_beams(logits, 1)[0]
+    assert [word[:3] for word in ours.words] == [word[:3] for word in reference.words]
     assert ours.log10_prob == pytest.approx(model.score(ours.text), abs=1e-2)
 
 

@@ -32,6 +32,17 @@ def test_the_model_mends_what_was_heard(transcribe):
     assert transcribe("-o", "out.txt").ok == "" and Path("out.txt").read_text() == BOTH
 
 
+def test_labels_are_shown_as_they_are_read(transcribe, run):
+    assert "word delimiter  1 ' '" in run("labels", "labels.json").ok
+    assert run("labels", "labels.json", "--blank", "?").refused("not among the labels")
+
+
+def test_hotwords_have_weights_in_a_file_and_on_the_line(transcribe):
+    Path("hot.csv").write_text("market,-100\r\n")
+    assert "market" not in transcribe("--hotwords", "hot.csv").ok.split()
+    assert "marcet" in transcribe("--hotword", "marcet :20").ok
+
+
 def test_many_utterances_keep_their_order(transcribe):
     words = {f"u{n}": "abc"[n % 3] * (1 + n % 7) for n in range(60)}
     np.savez("many.npz", **{id: recording(word) for id, word in words.items()})

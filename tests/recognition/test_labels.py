@@ -195,7 +195,7 @@ def test_one_of_several_languages_is_named_after_the_file(tmp_path):
 
 
 def test_a_sentencepiece_model_lists_its_pieces(trained, tmp_path):
-    tokenizer = fofe.Model(trained("subword")).lexer.tokenizer
+    tokenizer = fofe.Model(trained("subword")).tokenizer.splitter
     (tmp_path / "tokenizer.model").write_bytes(tokenizer.subwords)
     labels = Labels.read(tmp_path / "tokenizer.model", tokenizer.processor.get_piece_size())
     ids = tokenizer.processor.encode("the café fell")

@@ -20,7 +20,7 @@ JAMO = "".join(map(chr, range(ord("ㄱ"), ord("ㅣ") + 1)))
 
 
 def orthography(model, letters):
-    return Orthography(model.lexer, Labels.read(["", " ", *letters]), model.stepper)
+    return Orthography(model.tokenizer, Labels.read(["", " ", *letters]), model.scorer)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_the_model_reads_its_own_spelling(folder, name, options, letters, writte
 def test_words_are_those_that_the_pieces_can_spell(folder):
     model = model_of(folder, "german")
     labels = Labels.read(["<blk>", "▁ha", "us", "▁is", "▁t", "▁die"])
-    words = Orthography(model.lexer, labels).words()
+    words = Orthography(model.tokenizer, labels).words()
     assert {word: model.vocabulary[i] for word, i in words.items()} == {
         "haus": "Haus",
         "die": "Die",
@@ -94,7 +94,7 @@ def test_words_are_those_that_the_pieces_can_spell(folder):
 @given(st.text("aäÄßẞİıiI σςΣ'’-.,3今天ก\u0301\u200b\u200c<>", max_size=12))
 def test_any_text_is_read_alike_in_both_unicode_forms(folder, text):
     for model in (model_of(folder, "german"), model_of(folder, "german", **CHARS)):
-        mapping = Orthography.of_text(model.lexer, [text], model.stepper)
+        mapping = Orthography.of_text(model.tokenizer, [text], model.scorer)
         composed, decomposed = (unicodedata.normalize(form, text) for form in ("NFC", "NFD"))
         assert mapping.to_model(composed) == mapping.to_model(decomposed)
 
@@ -110,7 +110,7 @@ def test_the_share_that_can_be_spelled_is_logged(folder, caplog):
     model = model_of(folder, "english")
     with caplog.at_level(logging.INFO, "fofe"):
         assert orthography(model, SMALL.replace("w", "")).report() == pytest.approx(10 / 12)
-        assert Orthography.of_text(model.lexer, ["The ship, the boat."]).report() == 0.75
+        assert Orthography.of_text(model.tokenizer, ["The ship, the boat."]).report() == 0.75
     assert "can spell 83.3% of the model's 12 words" in caplog.text
     assert "knows 75.0% of the recogniser's words" in caplog.text
 
@@ -118,6 +118,6 @@ def test_the_share_that_can_be_spelled_is_logged(folder, caplog):
 @pytest.mark.parametrize("options", [{}, CHARS])
 def test_a_model_that_could_have_no_effect_is_refused(folder, options):
     model = model_of(folder, "english", **options)
-    for mapping in (orthography(model, "абвгд"), Orthography.of_text(model.lexer, ["今天好"])):
+    for mapping in (orthography(model, "абвгд"), Orthography.of_text(model.tokenizer, ["今天好"])):
         with pytest.raises(InputError, match="could have no effect"):
             mapping.report()

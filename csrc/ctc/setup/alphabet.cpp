@@ -115,7 +115,7 @@ Text fold(const Text& text, bool turkic) {
   return out;
 }
 
-Alphabet::Alphabet(const std::vector<Text>& texts) {
+Alphabet::Alphabet(const std::vector<Text>& texts, bool has_bytes) : has_bytes_(has_bytes) {
   size_t small = 0, large = 0;
   for (const Text& text : texts)
     for (char32_t code : text) {
@@ -150,7 +150,7 @@ Text Alphabet::write(const Text& text, bool roughly) const {
   Text out;
   for (char32_t code : text) {
     std::vector<Text> others;
-    if (!has(code)) others = ways(code, roughly);
+    if (!has(code) && !(has_bytes_ && is_letter(code))) others = ways(code, roughly);
     const auto way =
         std::find_if(others.begin(), others.end(), [&](const Text& way) { return covers(way); });
     out += way == others.end() ? Text(1, code) : *way;

@@ -44,7 +44,7 @@ class Alphabet {
  public:
   enum class Case { kLower, kUpper, kMixed };
 
-  explicit Alphabet(const std::vector<Text>& texts);
+  explicit Alphabet(const std::vector<Text>& texts, bool has_bytes = false);
 
   Case letter_case() const { return case_; }
   bool has(char32_t code) const { return chars_.count(code); }
@@ -60,6 +60,7 @@ class Alphabet {
  private:
   std::unordered_set<char32_t> chars_;
   Case case_ = Case::kMixed;
+  bool has_bytes_;  // and so can write any letter as it is
 };
 
 }  // namespace fofe::ctc

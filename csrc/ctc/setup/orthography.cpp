@@ -70,7 +70,7 @@ Orthography::Orthography(const ModelScorer& scorer, const std::vector<Text>& tex
       unigram_(unigram_of(model_.network())),
       ranked_(ranked()),
       ours_(ranked_.texts),
-      theirs_(without_markers(texts)),
+      theirs_(without_markers(texts), labels && labels->has_bytes()),
       quotes_(theirs_.has_marks() || !ours_.has_apostrophe()) {
   for (size_t rank = 0; rank < ranked_.ids.size(); ++rank)
     folded_.emplace(fold(ranked_.texts[rank], turkic_), ranked_.ids[rank]);

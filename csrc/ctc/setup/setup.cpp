@@ -35,12 +35,15 @@ Label open_label(const Labels::Meaning& meaning, const Labels& labels, bool whol
   if (text.empty()) return {Label::kSilent};
   const auto all = [&](auto test) { return std::all_of(text.begin(), text.end(), test); };
   Label label = {boundary_roles(meaning), labels.symbols(text), encoded(text)};
-  if (has_any(text, unicode::kFirstDigit)) label.roles |= Label::kDigit;
-  if (!spelling.has_seen(text) || !all([](char32_t code) {
-        return is_letter(code) || is_apostrophe(code) || is_raw_byte(code) || code == ' ' ||
-               unicode::flags(code) & unicode::kAttached;
-      }))
-    label.roles |= Label::kProtected;
+  const auto is_wordlike = [](char32_t code) {
+    return is_letter(code) || is_apostrophe(code) || is_raw_byte(code) || code == ' ' ||
+           unicode::flags(code) & unicode::kAttached;
+  };
+  if (!spelling.has_seen(text) || !all(is_wordlike)) label.roles |= Label::kProtected;
+  if (!is_tag(text) && (text.find_first_of(U"#%&/@\\_") != text.npos || !all([&](char32_t code) {
+                          return is_wordlike(code) || is_punctuation(code);
+                        })))
+    label.roles |= Label::kMakesCode;
   if (text[0] >= 0xdce3 && text[0] <= 0xdce9 && !meaning.spaced)  // it begins a Chinese character
     label.roles |= Label::kMayOpen | Label::kNewWord;
   if (is_tag(text) || (whole_words && all([&](char32_t code) { return spelling.is_mark(code); })))

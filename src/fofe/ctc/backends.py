@@ -60,6 +60,8 @@ class _ReferencePlan:
 
 def reference_planner(dictionary: Dictionary) -> Callable[[Hotwords], Plan]:
     trie = Trie(dictionary.entries)
+    if dictionary.texts:
+        trie.limit_lookahead_steps()
     return lambda hotwords: _ReferencePlan(dictionary, trie, hotwords)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fofe.ctc.decoder import CTCDecoder
+from fofe.ctc.hotwords.lists import HotwordSource, frozen
 from fofe.ctc.transcribing import decode_each
 from fofe.ctc.utterances import Utterance
 from fofe.errors import FileError, InputError
@@ -32,7 +33,7 @@ _MODEL_FILE, _SETTINGS_FILE = "model.fofe", "decoder.json"
 
 
 def _threads(pool: Any) -> int | None:
-    """The search runs off the GIL, so threads stand in for a pool's processes."""
+    """The search runs off the GIL, so threads take the place of a pool's processes."""
     return 1 if pool is None else getattr(pool, "_processes", None)
 
 
@@ -57,7 +58,7 @@ class BeamSearchDecoderCTC:
 
     def __init__(self, labels: Labels, model: BaseModel | None, weights: DecodingWeights) -> None:
         self._model, self.decoder = model, CTCDecoder(labels, model, weights=weights)
-        self._last_hotwords: tuple[list[str], list[str]] = [], []  # given, and usable
+        self._last_hotwords: tuple[list[Any], list[Any]] = [], []  # given, and usable
 
     def reset_params(
         self,
@@ -70,7 +71,9 @@ class BeamSearchDecoderCTC:
         if self._model is None:
             return
         if lm_score_boundary is not None and not lm_score_boundary:
-            log.warning("lm_score_boundary has no effect: each utterance is scored as a sentence")
+            log.warning(
+                "lm_score_boundary has no effect: each utterance is scored as a sentence. Leave it out."
+            )
         penalty = None if unk_score_offset is None else -unk_score_offset
         given = {"lm_weight": alpha, "word_bonus": beta, "unknown_penalty": penalty}
         changes = {name: float(value) for name, value in given.items() if value is not None}
@@ -91,17 +94,18 @@ class BeamSearchDecoderCTC:
             return False
         return True
 
-    def _usable(self, hotwords: Iterable[str] | None) -> list[str]:
+    def _usable(self, hotwords: HotwordSource | None) -> list[Any]:
         """To pyctcdecode, a hotword that the labels cannot spell is no error."""
-        if isinstance(hotwords, str):
-            raise TypeError("hotwords takes many words or phrases; put one in a list")
-        given, (last, usable) = [] if hotwords is None else list(hotwords), self._last_hotwords
+        given, (last, usable) = list(frozen(hotwords)), self._last_hotwords
         if given != last:
             usable = given
             if not self._can_follow(given):
                 usable = [each for each in given if self._can_follow([each])]
                 left = [each for each in given if each not in usable]
-                log.warning("the labels cannot spell the hotwords %s, which are left out", left)
+                log.warning(
+                    "the labels cannot spell the hotwords %s, which are left out. Write them in the labels' letters.",
+                    left,
+                )
             self._last_hotwords = given, usable
         return usable
 
@@ -185,7 +189,7 @@ class BeamSearchDecoderCTC:
         settings = {
             "labels": self.decoder.labels.saved(),
             "weights": asdict(self.decoder.weights),
-            "model": None if model is None else {"lowercase": model.lexer.tokenizer.lowercase},
+            "model": None if model is None else {"lowercase": model.tokenizer.splitter.lowercase},
         }
         files[_SETTINGS_FILE] = json.dumps(settings).encode()
         for name, content in files.items():

@@ -24,6 +24,7 @@ from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 _PIECE_SHARE = 0.5  # of their unigram scores, which overstate what a word's pieces cost in context
 _CLITIC_HOSTS, _CLITICS = 2000, 12  # the most frequent of each are joined, as in "do" + "n't"
 _FRAGMENT_COST = 1.0  # log10, of a byte or a jamo in an unknown word, for want of a better figure
+_IN_CODES = "#%&/@\\_"  # punctuation to Unicode, but not to a reader
 _CJK_LEAD_BYTES = "\udce3", "\udce9"  # of kana, and of most Chinese characters
 
 
@@ -37,7 +38,7 @@ class Role(IntFlag):
     MAY_CLOSE = 64  # any label may begin a unit after it
     ENDS_WORD = 128  # whatever follows it is a WORD_START
     PROTECTED = 256  # the model cannot judge it; see search/protection.py
-    DIGIT = 512
+    MAKES_CODE = 512  # the word around it is protected too
     WORD_START = MAY_OPEN | MUST_OPEN | NEW_WORD | SPACED
 
 
@@ -126,11 +127,10 @@ class Dictionary:
     @staticmethod
     def _protection(text: str, orthography: Orthography) -> Role:
         """The model can judge only the letters that it has seen, their accents, and apostrophes."""
-        kinds = {unicodedata.category(char) for char in text if char not in APOSTROPHES}
-        if "Nd" in kinds:
-            return Role.PROTECTED | Role.DIGIT
-        is_symbol = any(kind[0] in "NPS" for kind in kinds)
-        return Role.PROTECTED if is_symbol or not orthography.has_seen(text) else Role(0)
+        kinds = {unicodedata.category(char)[0] for char in text if char not in APOSTROPHES}
+        if not is_tag(text) and (kinds & {"N", "S"} or any(char in _IN_CODES for char in text)):
+            return Role.PROTECTED | Role.MAKES_CODE
+        return Role.PROTECTED if kinds & {"P", "S"} or not orthography.has_seen(text) else Role(0)
 
     def _open_label(self, index: int) -> Label:
         labels, orthography = self._labels, self.orthography

@@ -99,7 +99,11 @@ def read_lexicon(source: LexiconSource, labels: Labels) -> Lexicon:
             "Give a word and then this recogniser's labels on each line, with spaces between."
         )
     if unusable:
-        log.warning("%s; %s such entries are left out", unusable[0], f"{len(unusable):,}")
+        log.warning(
+            "%s; %s such entries are left out. Spell them with this recogniser's labels.",
+            unusable[0],
+            f"{len(unusable):,}",
+        )
     return list(lexicon)
 
 

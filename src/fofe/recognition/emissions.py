@@ -176,8 +176,9 @@ class EmissionsReader:
         sums = sample.sum(axis=1)
         if not len(sample) or sample.min() < 0 or sums.max() < LARGEST_SUM:
             return None
+        has_peaks = np.median(sample.max(axis=1) / sums) > 0.25
         for whole in 100, 256, 65536:  # percent, 8 bits and 16
-            if 0.8 * whole < np.median(sums) and sums.max() < LARGEST_SUM * whole:
+            if has_peaks and 0.8 * whole < np.median(sums) and sums.max() < LARGEST_SUM * whole:
                 return "probabilities"
         settle = "Pass emission_type='logits' or 'probabilities' (--emission-type) to settle it."
         if sample.max() <= 1:

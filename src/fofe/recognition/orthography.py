@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fofe.engine.contract import NO_CONTEXT, Ids
-from fofe.engine.token_ids import Lexer
+from fofe.engine.token_ids import ModelTokenizer
 from fofe.recognition import scripts
 from fofe.recognition.coverage import Match
 from fofe.recognition.labels import Labels
@@ -59,22 +59,24 @@ class Orthography:
     """How a model should read what one recogniser writes.
 
     Where several of the model's words are written alike, as `Die` and `die` are in capitals, the
-    likeliest is taken. Pass `model.stepper`, which has the unigram probabilities, for that; without
+    likeliest is taken. Pass `model.scorer`, which has the unigram probabilities, for that; without
     it the vocabulary's order decides, which follows frequency only among the commonest words.
     """
 
-    def __init__(self, lexer: Lexer, labels: Labels | None, stepper: Scorer | None = None) -> None:
-        self._lexer, self._labels, self._stepper = lexer, labels, stepper
+    def __init__(
+        self, tokenizer: ModelTokenizer, labels: Labels | None, scorer: Scorer | None = None
+    ) -> None:
+        self._tokenizer, self._labels, self._scorer = tokenizer, labels, scorer
         self._sample: Counter[str] = Counter()
         self._remembered: dict[str, str] = {}
         self._lacking: dict[re.Pattern[str], bool] = {}
 
     @classmethod
     def of_text(
-        cls, lexer: Lexer, texts: Iterable[str], stepper: Scorer | None = None
+        cls, tokenizer: ModelTokenizer, texts: Iterable[str], scorer: Scorer | None = None
     ) -> "Orthography":
         """For a recogniser that is known only by what it wrote."""
-        orthography = cls(lexer, None, stepper)
+        orthography = cls(tokenizer, None, scorer)
         orthography._sample = Counter(word for text in texts for word in text.split())
         return orthography
 
@@ -99,7 +101,8 @@ class Orthography:
     def _theirs(self) -> scripts.RecogniserAlphabet:
         words = (word for word in self._sample if word.lower() not in _MARKERS)
         texts = self._labels.letters if self._labels else words
-        return scripts.RecogniserAlphabet(map(self.comparable, texts))
+        has_bytes = self._labels is not None and self._labels.has_bytes
+        return scripts.RecogniserAlphabet(map(self.comparable, texts), has_bytes)
 
     @cached_property
     def _comparable_labels(self) -> Labels | None:
@@ -110,20 +113,20 @@ class Orthography:
 
     @cached_property
     def _unigram(self) -> NDArray[np.float64]:
-        if self._stepper is None:  # Zipf's law
-            return -np.log10(np.arange(1, len(self._lexer.vocabulary) + 1))
-        return self._stepper.unigram.astype(float)
+        if self._scorer is None:  # Zipf's law
+            return -np.log10(np.arange(1, len(self._tokenizer.vocabulary) + 1))
+        return self._scorer.unigram.astype(float)
 
     @cached_property
     def _ranked(self) -> tuple[list[int], list[str]]:
         """The id and the text of each real token, the likeliest first."""
-        vocabulary = self._lexer.pieces
+        vocabulary = self._tokenizer.pieces
         order = np.argsort(-self._unigram, kind="stable")
         ids = order[order > END_ID].tolist()
-        tokenizer, every = self._lexer.tokenizer, " ".join(vocabulary)
-        if tokenizer.lowercase and tokenizer.lower(every) != every:  # it was not trained so
-            ids = [i for i in ids if tokenizer.lower(vocabulary[i]) == vocabulary[i]]
-        if self._lexer.whole_words:
+        splitter, every = self._tokenizer.splitter, " ".join(vocabulary)
+        if splitter.lowercase and splitter.lower(every) != every:  # it was not trained so
+            ids = [i for i in ids if splitter.lower(vocabulary[i]) == vocabulary[i]]
+        if self._tokenizer.whole_words:
             return ids, [vocabulary[i] for i in ids]
         ids = [i for i in ids if vocabulary[i].strip(SPACE)]
         return ids, [vocabulary[i].strip(SPACE) for i in ids]
@@ -152,12 +155,12 @@ class Orthography:
     @cached_property
     def _other_tone_placements(self) -> frozenset[str]:
         """The Vietnamese syllables that a subword or character model's text spells otherwise."""
-        if self._lexer.whole_words or self._stepper is None or not self._is_vietnamese:
+        if self._tokenizer.whole_words or self._scorer is None or not self._is_vietnamese:
             return frozenset()
-        scorer, ways = self._stepper, [scripts.toned_syllables(first) for first in (False, True)]
+        scorer, ways = self._scorer, [scripts.toned_syllables(first) for first in (False, True)]
 
         def score(syllables: list[str]) -> float:
-            return float(scorer.run(NO_CONTEXT, self._lexer.ids(" ".join(syllables)))[0].sum())
+            return float(scorer.run(NO_CONTEXT, self._tokenizer.ids(" ".join(syllables)))[0].sum())
 
         return frozenset(min(ways, key=score))
 
@@ -172,8 +175,8 @@ class Orthography:
 
     @cached_property
     def _turkic(self) -> bool:
-        tokenizer = self._lexer.tokenizer
-        return tokenizer.dotless_i or (tokenizer.rules == 1 and is_turkic(self._ranked[1]))
+        splitter = self._tokenizer.splitter
+        return splitter.dotless_i or (splitter.rules == 1 and is_turkic(self._ranked[1]))
 
     @cached_property
     def _folded(self) -> dict[str, int]:
@@ -225,7 +228,7 @@ class Orthography:
     def _vocabulary(self) -> tuple[dict[str, int], NDArray[np.bool_]]:
         """`words`, and whether the labels can spell each of the ranked tokens."""
         ids, texts = self._ranked
-        if not self._lexer.whole_words:
+        if not self._tokenizer.whole_words:
             if self._labels and self._labels.has_bytes:
                 return {}, np.ones(len(ids), bool)
             forms = zip(*self._forms(texts, roughly=True), strict=True)
@@ -262,15 +265,15 @@ class Orthography:
         """The tokens that a word of the recogniser's adds to a sentence: one, several, or none."""
         text = self.to_model(word)
         if not text or (self._is_unspaced(text[0]) and not self._spaces_characters):
-            return self._lexer.ids(text)
-        return self._lexer.word_ids(text, opens_sentence)
+            return self._tokenizer.ids(text)
+        return self._tokenizer.word_ids(text, opens_sentence)
 
     def letters(self, text: str) -> str:
         """A part of a word, such as a label's text, in the model's letters and case."""
         if self.is_split_syllable(text) and not scripts.has_syllables(self._in_our_letters(text)):
             return scripts.conjoining_jamo(text)
         text = self._in_our_letters(text)
-        if self._lexer.whole_words:
+        if self._tokenizer.whole_words:
             return text
         unseen = filter(is_punctuation, set(text) - self._ours.chars)
         return text.translate({ord(mark): "" if mark in APOSTROPHES else " " for mark in unseen})
@@ -299,7 +302,7 @@ class Orthography:
             self._remembered.clear()
         if word.lower() in _MARKERS:
             mapped = _MARKERS[word.lower()]
-        elif self._lexer.whole_words:
+        elif self._tokenizer.whole_words:
             mapped = " ".join(self._as_words(word))
         else:
             mapped = self._as_pieces(word)
@@ -310,12 +313,12 @@ class Orthography:
         """The id of the one token that a word stands for."""
         if (found := self.words().get(word)) is not None:
             return found
-        return self._folded.get(fold(self._lexer.tokenizer.normalize(word), self._turkic))
+        return self._folded.get(fold(self._tokenizer.splitter.normalize(word), self._turkic))
 
     def _known(self, *parts: str) -> list[str]:
         """The model's word for each part, if it has them all."""
         ids = [found for found in map(self._find, parts) if found is not None]
-        return [self._lexer.vocabulary[i] for i in ids] if len(ids) == len(parts) else []
+        return [self._tokenizer.vocabulary[i] for i in ids] if len(ids) == len(parts) else []
 
     @cached_property
     def _quotes(self) -> bool:
@@ -332,7 +335,7 @@ class Orthography:
             return known
         if word.isascii() and word.isalpha():  # it has no other reading
             return [self._in_our_letters(word)]
-        tokens = self._lexer.tokens(self.comparable(word))
+        tokens = self._tokenizer.tokens(self.comparable(word))
         if len(tokens) != 1:  # the model's tokeniser splits it
             return [inner for token in tokens for inner in self._as_word(token)]
         return self._as_word(tokens[0])
@@ -408,7 +411,7 @@ class Orthography:
         """For a subword or character model, which can read any word in its own letters."""
         if not word.isascii() and lower(word, False) in self._other_tone_placements:
             word = scripts.with_other_tone_placement(unicodedata.normalize("NFC", word))
-        words = self._lexer.tokenizer.words(self.letters(word))
+        words = self._tokenizer.splitter.words(self.letters(word))
         if self._ours.case == "mixed" and self._theirs.case != "mixed":
             words = list(map(self._likeliest_case, words))
         if self._spaces_characters:
@@ -420,18 +423,18 @@ class Orthography:
     def _spaces_characters(self) -> bool:
         """Whether the model's text had a space between any two Chinese characters."""
         some = [text for text in self._ranked[1][:200] if self._is_unspaced(text[0])][:20]
-        if self._stepper is None or not some:
+        if self._scorer is None or not some:
             return False
         spaced, joined = (
-            self._stepper.run(NO_CONTEXT, self._lexer.ids(gap.join(some)))[0].sum()
+            self._scorer.run(NO_CONTEXT, self._tokenizer.ids(gap.join(some)))[0].sum()
             for gap in (" ", "")
         )
         return bool(spaced > joined)
 
     def _likeliest_case(self, word: str) -> str:
         def score(form: str) -> tuple[int, float]:
-            ids = self._lexer.word_ids(form, False)
-            scores = self._stepper.run(NO_CONTEXT, ids)[0] if self._stepper else self._unigram[ids]
+            ids = self._tokenizer.word_ids(form, False)
+            scores = self._scorer.run(NO_CONTEXT, ids)[0] if self._scorer else self._unigram[ids]
             return -int((ids == UNKNOWN_ID).sum()), float(scores.sum())
 
         return max((word, upper(word[:1], self._turkic) + word[1:]), key=score)
@@ -445,7 +448,7 @@ class Orthography:
         """
         match = self._match_of_labels() if self._labels else self._match_of_text()
         match.report(refuse)
-        if self._labels and self._lexer.whole_words and not self._labels.separates_words:
+        if self._labels and self._tokenizer.whole_words and not self._labels.separates_words:
             log.warning(
                 "no label is a word delimiter, so each output is one word. "
                 "Pass the delimiter's name or index as `gap=` (--gap)."
@@ -454,18 +457,23 @@ class Orthography:
 
     def _match_of_labels(self) -> Match:
         ids, texts = self._ranked
-        unit, measured = "words" if self._lexer.whole_words else "tokens", self._stepper is not None
+        unit, measured = (
+            "words" if self._tokenizer.whole_words else "tokens",
+            self._scorer is not None,
+        )
         return Match.of_labels(texts, self._vocabulary[1], self._unigram[ids], measured, unit)
 
     def _match_of_text(self) -> Match:
         known = total = 0
         for word, count in self._sample.items():
-            ids = self._lexer.ids(self._word(word))
-            if not self._lexer.whole_words:  # bytes can spell anything, so its letters must tell
+            ids = self._tokenizer.ids(self._word(word))
+            if (
+                not self._tokenizer.whole_words
+            ):  # bytes can spell anything, so its letters must tell
                 letters = "".join(self._word(word).split())
                 ids = np.array([char in self._ours.chars for char in letters], np.uint32)
             known, total = known + count * int(np.count_nonzero(ids)), total + count * len(ids)
         letters = "".join(filter(str.isalpha, self._theirs.chars))
         foreign = bool(letters) and self._ours.chars.isdisjoint(self._in_our_letters(letters))
-        unit = "words" if self._lexer.whole_words else "characters"
+        unit = "words" if self._tokenizer.whole_words else "characters"
         return Match.of_text(self._sample, known, total, foreign, unit)

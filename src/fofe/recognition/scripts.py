@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import cache, cached_property
 from itertools import product
 
@@ -77,7 +78,14 @@ def as_finals(text: str) -> str:
 
 
 class RecogniserAlphabet(Alphabet):
-    """Also writes Korean syllables in compatibility jamo, if those are what it has."""
+    """Also writes Korean syllables in compatibility jamo, if those are what it has.
+
+    A recogniser that `has_bytes` can write any letter as it is.
+    """
+
+    def __init__(self, texts: Iterable[str], has_bytes: bool = False) -> None:
+        super().__init__(texts)
+        self._has_bytes = has_bytes
 
     @cached_property
     def _jamo(self) -> dict[int, str]:
@@ -87,6 +95,9 @@ class RecogniserAlphabet(Alphabet):
         }
 
     def write(self, text: str, roughly: bool = False) -> str:
+        if self._has_bytes:
+            write, others = super().write, (char for char in set(text) if not char.isalpha())
+            return text.translate({ord(char): write(char, roughly) for char in others})
         if not text.isascii() and any("ㅏ" <= char <= "ㅣ" for char in self.chars):
             lacking = set(_SYLLABLE.findall(text)) - self.chars
             text = text.translate(

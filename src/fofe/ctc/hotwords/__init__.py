@@ -31,7 +31,8 @@ class HotwordReader:
     def __init__(self, dictionary: Dictionary, labels: Labels) -> None:
         self._dictionary, self._labels = dictionary, labels
         letters = list(map(dictionary.comparable, labels.letters))
-        self._alphabet, self._turkic = RecogniserAlphabet(letters), is_turkic(letters)
+        self._alphabet = RecogniserAlphabet(letters, labels.has_bytes)
+        self._turkic = is_turkic(letters)
         self._marks = {
             text
             for text, label in zip(labels.texts, dictionary.labels, strict=True)

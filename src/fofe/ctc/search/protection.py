@@ -5,8 +5,8 @@ save the cost of spelling it. So where the likeliest label has a probability of 
 
 1. If it is protected (a digit, a symbol, punctuation, or a letter that the model has never seen),
    every beam must take it.
-2. A digit makes the word around it a code. Every beam must then take each sure label, the blank
-   included, up to and including the word delimiter.
+2. A digit or a symbol makes the word around it a code. Every beam must then take each sure label,
+   the blank included, up to and including the word delimiter.
 3. The beams that have gone against a sure label earlier in that word are dropped.
 
 Only a hotword may go against these rules. They need no later frame, so a stream keeps them too.
@@ -37,7 +37,7 @@ class Protection:
     def __init__(self, dictionary: Dictionary) -> None:
         self._dictionary = dictionary
         self._word_start = 0  # of the word that the likeliest labels are spelling
-        self._in_code = False  # whether that word has had a sure digit
+        self._in_code = False  # whether that word has had a sure digit or symbol
 
     def judge(self, frame: Frame, number: int) -> Verdict:
         blank = self._dictionary.blank
@@ -47,7 +47,7 @@ class Protection:
         is_binding = is_sure and (self._in_code or bool(roles & Role.PROTECTED))
         if roles & (Role.DELIMITER | Role.NEW_WORD):
             self._in_code, self._word_start = False, number
-        if is_sure and roles & Role.DIGIT and not self._in_code:
+        if is_sure and roles & Role.MAKES_CODE and not self._in_code:
             self._in_code, code_start = True, self._word_start
         if roles & Role.ENDS_WORD:
             self._in_code, self._word_start = False, number

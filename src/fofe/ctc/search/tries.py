@@ -9,6 +9,7 @@ from fofe.ctc.hotwords import Hotwords
 from fofe.ctc.hotwords.phrases import Prospect
 
 _SMALL_REWARD = 4.0
+_LARGEST_LOOKAHEAD_STEP = 5.0  # log10
 
 
 def _margin_for(reward: float, phrases: int) -> float:
@@ -30,6 +31,15 @@ class Trie:
             self.entries.setdefault(entry.symbols, []).append(entry)
             for start in (entry.symbols[:size] for size in range(len(entry.symbols) + 1)):
                 self.lookahead[start] = max(self.lookahead.get(start, -math.inf), entry.unigram)
+
+    def limit_lookahead_steps(self) -> None:
+        """So that a word's cost comes label by label, as its acoustic evidence does.
+
+        A lexicon's word that the model lacks would otherwise be pruned at its first rare letter.
+        """
+        for symbols in sorted(self.lookahead, key=len)[1:]:
+            least = self.lookahead[symbols[:-1]] - _LARGEST_LOOKAHEAD_STEP
+            self.lookahead[symbols] = max(self.lookahead[symbols], least)
 
     def lookahead_after(self, symbols: str, roles: int) -> float:
         """After a label that ends a word, only a word that ends here is in view."""
