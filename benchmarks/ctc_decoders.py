@@ -111,17 +111,17 @@ class Flashlight(Contender):
         from flashlight.lib.text.dictionary import Dictionary
 
         labels = data.labels
-        self._labels, self._gap = labels, data.gap
+        self._labels, self._delimiter = labels, data.delimiter
         if data.lexicon:
             lines = map(str.split, data.lexicon.read_text("utf-8").splitlines())
             spelled = [(word, list(map(labels.names.index, units))) for word, *units in lines]
         else:
             spelled = [
-                (w, [*run, self._gap]) for w in unigrams(arpa) for run in labels.spellings(w)
+                (w, [*run, self._delimiter]) for w in unigrams(arpa) for run in labels.spellings(w)
             ]
         self._words = [*dict.fromkeys(word for word, _ in spelled), "<unk>"]
         index = Dictionary(self._words)
-        self._model, self._trie = KenLM(str(binary), index), Trie(len(labels), self._gap)
+        self._model, self._trie = KenLM(str(binary), index), Trie(len(labels), self._delimiter)
         start = self._model.start(False)
         for word, spelling in spelled:
             number = index.get_index(word)
@@ -150,11 +150,18 @@ class Flashlight(Contender):
             criterion_type=CriterionType.CTC,
         )
         search = LexiconDecoder(
-            options, self._trie, self._model, self._gap, labels.blank, len(words) - 1, [], False
+            options,
+            self._trie,
+            self._model,
+            self._delimiter,
+            labels.blank,
+            len(words) - 1,
+            [],
+            False,
         )
-        # It counts a word once a gap follows, so a last frame offers one for nothing.
+        # It counts a word once a delimiter follows, so a last frame offers one for nothing.
         last = np.full((1, len(labels)), -1e4, np.float32)
-        last[0, [self._gap, labels.blank]] = 0
+        last[0, [self._delimiter, labels.blank]] = 0
 
         def decode(emissions: NDArray[np.float32]) -> str:
             scores = np.vstack([emissions, last])

@@ -48,7 +48,7 @@ class Set(NamedTuple):
         return Labels.read(self.folder / "labels.json")
 
     @property
-    def gap(self) -> int:
+    def delimiter(self) -> int:
         """The label that the recogniser writes between words; others may be named like one."""
         return self.labels.names.index(
             json.loads((self.folder / "labels.json").read_bytes())["word_gap"]

@@ -72,7 +72,8 @@ class BeamSearchDecoderCTC:
             return
         if lm_score_boundary is not None and not lm_score_boundary:
             log.warning(
-                "lm_score_boundary has no effect: each utterance is scored as a sentence. Leave it out."
+                "lm_score_boundary has no effect: each utterance is scored as a sentence. "
+                "Leave it out."
             )
         penalty = None if unk_score_offset is None else -unk_score_offset
         given = {"lm_weight": alpha, "word_bonus": beta, "unknown_penalty": penalty}
@@ -103,7 +104,8 @@ class BeamSearchDecoderCTC:
                 usable = [each for each in given if self._can_follow([each])]
                 left = [each for each in given if each not in usable]
                 log.warning(
-                    "the labels cannot spell the hotwords %s, which are left out. Write them in the labels' letters.",
+                    "the labels cannot spell the hotwords %s, which are left out. "
+                    "Write them in the labels' letters.",
                     left,
                 )
             self._last_hotwords = given, usable

@@ -426,8 +426,8 @@ class Orthography:
         if self._scorer is None or not some:
             return False
         spaced, joined = (
-            self._scorer.run(NO_CONTEXT, self._tokenizer.ids(gap.join(some)))[0].sum()
-            for gap in (" ", "")
+            self._scorer.run(NO_CONTEXT, self._tokenizer.ids(between.join(some)))[0].sum()
+            for between in (" ", "")
         )
         return bool(spaced > joined)
 
