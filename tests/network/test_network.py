@@ -63,7 +63,7 @@ def test_a_zero_vector_starts_at_the_unigram(layout):
 
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.sampled_from([0, 16]))
-def test_an_excerpt_gives_the_scores_and_gradients_of_the_whole_tables(seed, group_size):
+def test_gathered_embeddings_give_the_scores_and_gradients_of_the_whole_tables(seed, group_size):
     whole = random_batch(np.random.default_rng(seed), [9, 14, 6])
     share = Batch(whole.inputs[9:], whole.lengths[1:], whole.targets[12:], None)
     network, results = random_network(whole, group_size=group_size, ngram_rows=40), []

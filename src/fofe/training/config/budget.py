@@ -1,7 +1,7 @@
 """Spending a file's megabytes: on the network first, then on n-gram embeddings and corrections.
 
-Each doubling of either of those two lowers perplexity by about as much, so they share what the
-network leaves, until the text has no more of one to offer.
+Doubling the corrections lowers perplexity about three times as much as doubling the embeddings. So
+the two share what the network leaves in that ratio, until the text has no more of one to offer.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from fofe.modelfile.layout import PANEL, Layout
 from fofe.modelfile.size import network_bytes, ngram_row_bytes
 
 MB = 1_000_000
-_CORRECTIONS_SHARE = 0.6
+_CORRECTIONS_SHARE = 0.75
 _CORRECTION_BYTES_IN_A_TOKEN = 0.6  # a text has few useful ones beyond that
 
 
