@@ -174,23 +174,30 @@ void Corrections::apply_to_all(const uint8_t* hashes, float* log10_probs) const 
 }
 
 float Corrections::list(const uint8_t* hashes, float scale, std::vector<SparseTerm>& terms) const {
+  // Returns the context's total.
+  const auto append = [&](auto cell_bytes, Span span, float factor) {
+    using Cells = Block<decltype(cell_bytes)::value>;
+    const size_t before = terms.size(), words = words_;
+    terms.resize(before + span.size + kBlock);
+    SparseTerm* end = terms.data() + before;
+    for (uint32_t at = 0; at < span.size; at += kBlock) {
+      const Cells block(*this, span.first + at, span.size);
+      for (uint32_t index = 0; index < block.entries(); ++index) {
+        const SparseTerm term = {block.word(index), factor * block.value(index)};
+        *end = term;
+        end += (term.word < words) & (term.probability > 0);
+      }
+    }
+    terms.resize(end - terms.data());
+    return Cells(*this, span.first, span.size).total();
+  };
   float kept = 1;
   for (size_t length = lengths_; length--;) {
     const Span span = span_of(probe(hashes, length));
     if (!span.size) continue;
-    size_t count = terms.size();
-    terms.resize(count + span.size + kBlock);
-    const float factor = kept * scale;
-    for (uint32_t at = 0; at < span.size; at += kBlock) {
-      const Block block(*this, span.first + at, span.size);
-      for (uint32_t index = 0; index < block.entries(); ++index) {
-        const SparseTerm term = {block.word(index), factor * block.value(index)};
-        terms[count] = term;
-        count += (term.word < words_) & (term.probability > 0);
-      }
-    }
-    terms.resize(count);
-    kept *= 1 - Block(*this, span.first, span.size).total();
+    kept *=
+        1 - (cell_bytes_ == 3 ? append(std::integral_constant<size_t, 3>(), span, kept * scale)
+                              : append(std::integral_constant<size_t, 4>(), span, kept * scale));
   }
   return kept;
 }
