@@ -58,7 +58,8 @@ Dictionary::Dictionary(const Scorer* model, std::vector<Label> labels, uint32_t 
   if (model) unknown_unigram = model->unigram(kUnknown);
   for (const Label& label : this->labels) {
     first_nodes.push_back(trie.after(trie.root(), label.symbols));
-    has_protected_labels |= bool(label.roles & Label::kProtected) && !has_lexicon();
+    has_protected_labels |=
+        bool(label.roles & (Label::kProtected | Label::kCapital)) && !has_lexicon();
     has_openers |=
         label.roles & (Label::kMayOpen | Label::kEndsWord) && !(label.roles & Label::kDelimiter);
   }

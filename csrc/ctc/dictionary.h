@@ -26,6 +26,7 @@ struct Label {
     kEndsWord = 128,
     kProtected = 256,
     kMakesCode = 512,
+    kCapital = 1024,
     kWordStart = kMayOpen | kMustOpen | kNewWord | kSpaced,
   };
 

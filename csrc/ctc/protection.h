@@ -2,6 +2,8 @@
 // reference implementation, fofe/ctc/search/protection.py, gives the rules.
 #pragma once
 
+#include <utility>
+
 #include "dictionary.h"
 #include "frames.h"
 
@@ -19,10 +21,17 @@ class Protection {
  public:
   Verdict judge(const Dictionary& dictionary, const Frame& frame, uint32_t number) {
     const bool has_label = frame.first != frame.likely_end && frame.first->log_prob > frame.blank;
-    const unsigned roles = has_label ? dictionary.labels[frame.first->label].roles : 0;
+    const uint32_t label = has_label ? frame.first->label : dictionary.blank;
+    unsigned roles = dictionary.labels[label].roles;
     Verdict verdict;
     if ((has_label ? frame.first->log_prob : frame.blank) >= kLogSure)
-      verdict.sure = has_label && !(roles & Label::kSilent) ? frame.first->label : dictionary.blank;
+      verdict.sure = roles & Label::kSilent ? dictionary.blank : label;
+    if (std::exchange(previous_, label) != label && has_label) {
+      const bool is_capital = verdict.sure != kNone && roles & Label::kCapital;
+      if (is_capital && after_capital_ && !(roles & Label::kNewWord))
+        roles |= Label::kProtected | Label::kMakesCode;
+      after_capital_ = is_capital && !(roles & Label::kEndsWord);
+    }
     verdict.is_binding = verdict.sure != kNone && (in_code_ || roles & Label::kProtected);
     if (roles & (Label::kDelimiter | Label::kNewWord)) in_code_ = false, word_start_ = number;
     if (verdict.sure != kNone && roles & Label::kMakesCode && !in_code_)
@@ -31,9 +40,13 @@ class Protection {
     return verdict;
   }
 
+  uint32_t word_start() const { return word_start_; }
+
  private:
+  uint32_t previous_ = kNone;  // the last frame's likeliest label
+  bool after_capital_ = false;
   uint32_t word_start_ = 0;  // of the word that the likeliest labels are spelling
-  bool in_code_ = false;     // whether that word has had a sure digit or symbol
+  bool in_code_ = false;     // whether that word is known to be a code
 };
 
 }  // namespace fofe::ctc

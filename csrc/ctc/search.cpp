@@ -176,7 +176,7 @@ void Search::extend(const Beam& beam, const Frame& frame) {
   const bool between = beam.step.label == kNone;
   // Within a word no label can bring more than its reward. One that begins a word may bring that
   // word's bonus and reward too.
-  const double reach = beam.score() + own.best + settings_.beam_threshold;
+  const double reach = beam.score() + std::max(own.best, own.partial) + settings_.beam_threshold;
   const double opening_gain =
       may_begin_word(beam) ? std::max(settings_.word_bonus, 0.0) + hotwords_.opening.best : 0;
   if (reach + opening_gain + frame.first->log_prob < best_) return;
@@ -242,7 +242,7 @@ void Search::extend(const Beam& beam, const Frame& frame) {
 
 // A quick test of whether the next word, begun with this label, would surely fall short.
 bool Search::is_hopeless(const Ending& ending, const Extension& extension) const {
-  if (hotwords_.words.root() != kNone) return false;
+  if (hotwords_.words.root() != kNone || verdict_.sure == extension.label.label) return false;
   double lookahead =
       lookahead_of(dictionary_.trie, dictionary_.first_nodes[extension.label.label], 0);
   if (!dictionary_.has_lexicon()) lookahead = std::max(lookahead, unknown_lookahead(0));
@@ -287,16 +287,24 @@ void Search::add_label(const Beam& from, const Step& step, uint32_t node,
 
   listed = std::max(listed, lookahead_of(dictionary_.trie, node, about.roles));
   const double past_score = from.past.score + (step.new_word ? settings_.word_bonus : 0);
-  const double room =
+  const bool is_faithful =
+      verdict_.sure == extension.label.label && from.past.overruled <= protection_->word_start();
+  double room =
       extension.acoustic + past_score + prospect.allowance() - (best_ - settings_.beam_threshold);
   double lookahead = listed, spelling_cost = from.spelling_cost;
   SpellingModel::Context context = from.context;
   if (!dictionary_.has_lexicon()) {
     // Spelling takes time, and can only lower the score.
-    if (room + weight_ * std::max(listed, unknown_lookahead(spelling_cost)) < 0) return;
+    if (room + weight_ * std::max(listed, unknown_lookahead(spelling_cost)) < 0 && !is_faithful)
+      return;
     spelling_cost += spelling_ ? about.spelling_cost + spelling_->cost(context, about.model_text)
                                : kSymbolCost * about.symbols.size();
     lookahead = std::max(listed, unknown_lookahead(spelling_cost));
+    if (is_faithful && listed <= unknown_lookahead(spelling_cost)) {
+      room -= prospect.allowance();
+      prospect.partial += float(weight_ * settings_.spelling_weight * spelling_cost);
+      room += prospect.allowance();
+    }
   }
   if (lookahead == kNever || room + weight_ * lookahead < 0) return;
 

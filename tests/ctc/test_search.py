@@ -130,7 +130,7 @@ PIECES = [
     "-",
 ]
 WORDS = sorted({*" ".join(sentences(300)).split(), *NOUNS, *VERBS})
-CODES = [*LETTERS, *"0157$."]
+CODES = [*LETTERS, *"0157$.XQ"]
 SUFFIXED = ["", *string.ascii_lowercase, *(f"{a}▁" for a in string.ascii_lowercase), "the▁"]
 HOTWORDS = ["zebra :6", "the market :2.5", "market fell twice :2", "A", "sharply :-1"]
 
@@ -158,7 +158,7 @@ def test_the_search_and_its_reference_agree(
     ours = fofe.CTCDecoder(names, model, **options)
     monkeypatch.setattr("fofe.ctc.backends.planner", backends.reference_planner)
     reference = fofe.CTCDecoder(names, model, **options)
-    last = "the market $5.17 x0 zebra" if names is CODES else "the market fell the zebra"
+    last = "the market $5.17 x0 XQ zebra" if names is CODES else "the market fell the zebra"
     for seed, text in enumerate([*sentences(1, seed=5), last]):
         logits = noisy(text, names, seed, clarity=4.5 + 2 * seed)
         found, expected = (each.decode_beams(logits, 4, hotwords) for each in (ours, reference))

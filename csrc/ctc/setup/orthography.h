@@ -24,6 +24,7 @@ class Orthography {
   // A part of a word, in the model's letters and case.
   Text letters(const Text& text) const;
   bool has_seen(const Text& text) const;  // whether the model's text had all its letters
+  bool has_both_cases() const { return theirs_.letter_case() == Alphabet::Case::kMixed; }
   // Whether it is punctuation that stands outside the recogniser's words, or between them.
   bool is_mark(char32_t code) const {
     return is_punctuation(code) && (quotes_ || !is_apostrophe(code));

@@ -44,6 +44,8 @@ Label open_label(const Labels::Meaning& meaning, const Labels& labels, bool whol
                           return is_wordlike(code) || is_punctuation(code);
                         })))
     label.roles |= Label::kMakesCode;
+  if (spelling.has_both_cases() && has_any(text, unicode::kCapital) && upper(text, false) == text)
+    label.roles |= Label::kCapital;
   if (text[0] >= 0xdce3 && text[0] <= 0xdce9 && !meaning.spaced)  // it begins a Chinese character
     label.roles |= Label::kMayOpen | Label::kNewWord;
   if (is_tag(text) || (whole_words && all([&](char32_t code) { return spelling.is_mark(code); })))

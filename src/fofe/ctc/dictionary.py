@@ -39,6 +39,7 @@ class Role(IntFlag):
     ENDS_WORD = 128  # whatever follows it is a WORD_START
     PROTECTED = 256  # the model cannot judge it; see search/protection.py
     MAKES_CODE = 512  # the word around it is protected too
+    CAPITAL = 1024  # among labels of both cases; two in a row make a code
     WORD_START = MAY_OPEN | MUST_OPEN | NEW_WORD | SPACED
 
 
@@ -130,7 +131,9 @@ class Dictionary:
         kinds = {unicodedata.category(char)[0] for char in text if char not in APOSTROPHES}
         if not is_tag(text) and (kinds & {"N", "S"} or any(char in _IN_CODES for char in text)):
             return Role.PROTECTED | Role.MAKES_CODE
-        return Role.PROTECTED if kinds & {"P", "S"} or not orthography.has_seen(text) else Role(0)
+        roles = Role.CAPITAL if text.isupper() and orthography.has_both_cases else Role(0)
+        is_protected = kinds & {"P", "S"} or not orthography.has_seen(text)
+        return roles | Role.PROTECTED if is_protected else roles
 
     def _open_label(self, index: int) -> Label:
         labels, orthography = self._labels, self.orthography

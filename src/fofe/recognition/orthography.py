@@ -104,6 +104,11 @@ class Orthography:
         has_bytes = self._labels is not None and self._labels.has_bytes
         return scripts.RecogniserAlphabet(map(self.comparable, texts), has_bytes)
 
+    @property
+    def has_both_cases(self) -> bool:
+        """Whether the recogniser writes capitals as well as small letters."""
+        return self._theirs.case == "mixed"
+
     @cached_property
     def _comparable_labels(self) -> Labels | None:
         labels = self._labels

@@ -55,7 +55,7 @@ class Search:
             label.roles & (Role.MAY_OPEN | Role.ENDS_WORD) and not label.roles & Role.DELIMITER
             for label in self._labels
         )
-        protects = any(label.roles & Role.PROTECTED for label in self._labels)
+        protects = any(label.roles & (Role.PROTECTED | Role.CAPITAL) for label in self._labels)
         is_exact = math.isinf(settings.label_threshold)
         self._protection = Protection(dictionary) if protects and not is_exact else None
         if context is None:
@@ -168,7 +168,7 @@ class Search:
         settings = self._settings
         # Within a word no label can bring more than its reward. One that begins a word may bring
         # that word's bonus and reward too.
-        most = beam.prospect.best
+        most = max(beam.prospect.best, beam.prospect.partial)
         if self._may_begin_word(beam):
             most += max(settings.word_bonus, 0) + self._hot.opening.best
         limit = self._affordable(beam) if frame.unlikely else NEVER
@@ -259,6 +259,10 @@ class Search:
         if not self._has_lexicon:
             beam.spelling_cost, unknown = self._endings.as_unknown(beam)
             lookahead = max(lookahead, unknown)
+            is_faithful = self._protection and past.overruled <= self._protection.word_start
+            if is_faithful and label == self._verdict.sure and lookahead == unknown:
+                spent = self._endings.weight * self._settings.spelling_weight * beam.spelling_cost
+                extension = extension._replace(allowance=spent)
         if lookahead > NEVER:
             beam.lookahead = self._endings.weight * lookahead
             self._offer(beam, extension)
