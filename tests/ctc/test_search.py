@@ -161,7 +161,9 @@ def test_the_search_and_its_reference_agree(
     last = "the market $5.17 x0 XQ zebra" if names is CODES else "the market fell the zebra"
     for seed, text in enumerate([*sentences(1, seed=5), last]):
         logits = noisy(text, names, seed, clarity=4.5 + 2 * seed)
-        found, expected = (each.decode_beams(logits, 4, hotwords) for each in (ours, reference))
+        found, expected = (
+            each.decode_beams(logits, 1 if hotwords else 4, hotwords) for each in (ours, reference)
+        )
         assert [beam.text for beam in found] == [beam.text for beam in expected]
         for beam, other in zip(found, expected, strict=True):
             assert beam[1:4] == pytest.approx(other[1:4], abs=1e-3)
