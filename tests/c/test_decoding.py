@@ -165,3 +165,12 @@ def test_a_model_that_knows_none_of_a_lexicon_is_refused(models, model, first, s
         fofe.CTCDecoder(LABELS["small letters"], models[model][1], lexicon=dict(lexicon))
     with pytest.raises(RefusedError, match="no effect"):
         open_decoder(models[model][0], LABELS["small letters"], 0, lexicon)
+
+
+@pytest.mark.parametrize("labels", ["both cases, marks", "byte fallback"])
+@pytest.mark.parametrize("model", ["cased words", "characters"])
+def test_sure_digits_and_symbols_are_kept_alike(models, model, labels):
+    read = Labels.read(LABELS[labels])
+    words = "35 3.5 $5 a/b XQ the".split()
+    path = [label for word in words for label in (*read.gaps[:1], *read.spellings(word)[0])]
+    assert_alike(models[model], LABELS[labels], [path] * 3, lm_weight=3, word_bonus=0)

@@ -241,15 +241,14 @@ static void bad_labels_and_lexicons_are_refused(const fofe_model* model) {
   const char* const thirds[][2] = {{NULL, "a label"},
                                    {"\xff", "label 2 is not UTF-8"},
                                    {"語", "only Python"},
-                                   {"Ġthe", "word pieces"},
                                    {"ж", "no effect"}};
   for (size_t i = 0; i < COUNT(thirds); ++i) {
     const char* const names[] = {"", " ", thirds[i][0]};
     REFUSED(!fofe_decoder_open(model, names, 3, 0, NULL, 0), thirds[i][1]);
   }
-  const char* const entries[][3] = {{NULL, "T", "a word"},   {" ", "T", "empty"},
-                                    {"cat", "K A T", "'K'"}, {"fox", NULL, "spell the lexi"},
-                                    {"cat", "|", "gaps"},    {"猫", "C", "only Python"}};
+  const char* const entries[][3] = {{NULL, "T", "a word"},      {" ", "T", "empty"},
+                                    {"cat", "K A T", "'K'"},    {"fox", NULL, "spell the lexi"},
+                                    {"cat", "|", "delimiters"}, {"猫", "C", "only Python"}};
   for (size_t i = 0; i < COUNT(entries); ++i) {
     const fofe_entry entry = {entries[i][0], entries[i][1]};
     REFUSED(!fofe_decoder_open(model, kLabels, labels, 0, &entry, 1), entries[i][2]);

@@ -20,7 +20,7 @@ Text decoded(std::string_view utf8);
 std::string encoded(const Text& text);
 std::vector<Text> words_of(const Text& text);  // separated by whitespace
 
-inline bool is_letter(char32_t code) { return unicode::flags(code) & unicode::kFirstLetter; }
+inline bool is_letter(char32_t code) { return unicode::flags(code) & unicode::kLetter; }
 inline bool is_punctuation(char32_t code) { return unicode::flags(code) & unicode::kPunctuation; }
 inline bool is_apostrophe(char32_t code) {
   return code == '\'' || code == U'’' || code == U'ʼ' || code == U'‘';

@@ -73,7 +73,7 @@ std::vector<Text> written_texts(const std::vector<Text>& names, bool& has_marks)
 }  // namespace
 
 bool is_tag(const Text& text) {
-  return text.size() > 2 && has_any(text, unicode::kFirstLetter | unicode::kFirstDigit) &&
+  return text.size() > 2 && has_any(text, unicode::kFirstLetter) &&
          ((text[0] == '<' && text.back() == '>') || (text[0] == '[' && text.back() == ']'));
 }
 

@@ -190,7 +190,7 @@ Dictionary lexicon_dictionary(const ModelScorer& scorer, const Labels& labels,
                     });
                   }) &&
       std::any_of(lexicon.words.begin(), lexicon.words.end(),
-                  [](const Text& word) { return has_any(word, unicode::kFirstLetter); });
+                  [](const Text& word) { return has_any(word, unicode::kLetter); });
   require(!is_foreign && (entries.size() < kFewWords || known >= kNoEffect * entries.size()),
           "the model knows hardly any of the lexicon's words, so it could have no effect. Train it "
           "on text like the recogniser's");
