@@ -21,7 +21,8 @@ endif()
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 
-file(GLOB sources CONFIGURE_DEPENDS ctc/*.cpp engine/*.cpp modelfile/*.cpp scoring/*.cpp text/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS ctc/*.cpp engine/*.cpp learning/*.cpp modelfile/*.cpp
+     prediction/*.cpp scoring/*.cpp text/*.cpp)
 add_library(fofe_engine STATIC ${sources} kernels/choose.cpp kernels/portable.cpp)
 target_link_libraries(fofe_engine PUBLIC fofe_settings Threads::Threads)
 # With CMAKE_UNITY_BUILD, each folder compiles as one file, which shortens the checks' builds.

@@ -41,7 +41,8 @@ WORD_BY_WORD = {
     "chars + words": (SINGLE["chars in documents"], ("words", "domain")),
     "byte-level + n-gram": (SINGLE["byte-level"], "arpa"),
 }
-KINDS = SINGLE | TOKEN_BY_TOKEN | WORD_BY_WORD
+ADAPTED = {f"{name}, adapted": name for name in ("words", "byte-level in documents")}
+KINDS = SINGLE | TOKEN_BY_TOKEN | WORD_BY_WORD | ADAPTED
 
 
 def _splitter(kind, lines):
@@ -76,5 +77,7 @@ def file_of(folder, part):
 def opened(folder, name, engine=None):
     if name in SINGLE:
         return fofe.Model(file_of(folder, SINGLE[name]), engine=engine)
+    if name in ADAPTED:
+        return opened(folder, ADAPTED[name], engine).adapted(TEXTS["domain"][-3:] * 2)
     first, second = (file_of(folder, part) for part in KINDS[name])
     return fofe.Mixture(fofe.Model(first, engine=engine), second, 0.3)

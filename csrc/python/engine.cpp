@@ -9,6 +9,7 @@
 #include <cmath>
 #include <unordered_map>
 
+#include "../learning/counts.h"
 #include "../scoring/batch.h"
 #include "interrupts.h"
 
@@ -159,6 +160,11 @@ void bind_engine(nb::module_& module) {
            [](const Engine& self) { return to_bytes(self.model.container().header_text()); })
       .def("subwords",
            [](const Engine& self) { return to_bytes(self.model.container().bytes("subwords")); })
+      .def("contents",
+           [](const Engine& self) {
+             return nb::bytes(self.model.file().data(), self.model.file().size());
+           })
+      .def("learned", [](const Engine& self) { return to_bytes(learned_in(self.model)); })
       .def("spellings", [](const Engine& self) { return to_bytes(self.model.vocabulary().text()); })
       .def("start_state",
            [](const Engine& self) {

@@ -51,6 +51,7 @@ NB_MODULE(_native, module) {
   module.def("repeat_product", repeat_product);
   bind_scorers(module);
   bind_engine(module);
+  bind_prediction(module);
   bind_states(module);
   bind_token_calls(module);
   bind_ctc(module);

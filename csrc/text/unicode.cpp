@@ -112,6 +112,13 @@ void lower(std::u32string& text) {
     if ((text[--to] = text[--from]) == U'İ') text[to] = 0x307, text[--to] = 'i';
 }
 
+char32_t capital_of(char32_t code) {
+  if (!(flags(code) & kCased)) return code;
+  for (const Pair& pair : kLowercase)
+    if (pair.value == code) return pair.code;
+  return code;
+}
+
 // Hangul syllables are left whole, since they would only be joined again.
 void decompose(char32_t code, std::u32string& into) {
   const Decomposition& entry = floor_entry(kDecompositions, code);

@@ -31,6 +31,7 @@ inline uint32_t flags(char32_t code) {
 }
 
 void lower(std::u32string& text);
+char32_t capital_of(char32_t code);  // the first whose lower case it is; or else itself
 void decompose(char32_t code, std::u32string& into);
 void compose(std::u32string& text);
 

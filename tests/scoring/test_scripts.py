@@ -37,7 +37,7 @@ def path_of(request, folder, monkeypatch):
         ("hindi", CHARS, "हम दिल्*", {"दिल्ली"}),
         ("mixed", WORDS, "من", {"می\u200cخواهم"}),
         ("mixed", WORDS, "aujourd’*", {"aujourd'hui"}),
-        ("mixed", WORDS, "ΠΡΟΣ*", {"προσοχή"}),
+        ("mixed", WORDS, "ΠΡΟΣ*", {"ΠΡΟΣΟΧΉ"}),
         ("mixed", WORDS, "il («vi*", {"vient"}),
         ("mixed", CHARS, "من", {"می\u200cخواهم"}),
         ("mixed", CHARS, "il vient aujourd'*", {"aujourd’hui"}),
@@ -58,9 +58,10 @@ def test_turkish_is_lowercased_as_turkish(folder):
     assert model.tokenize("Irmak İstanbul istanbul") == ["ırmak", "istanbul", "istanbul"]
     assert [word for word in model.vocabulary if word.endswith("stanbul")] == ["istanbul"]
     assert [model.suggest(k=1, prefix=typed)[0][0] for typed in ("Ir", "İ")] == [
-        "ırmak",
-        "istanbul",
+        "Irmak",
+        "İstanbul",
     ]
+    assert model.suggest(k=1, prefix="Ir", capitals=False)[0][0] == "ırmak"
 
 
 def test_spaces_between_chinese_characters_change_no_score(folder):

@@ -34,6 +34,8 @@ def _typed_lines() -> Iterator[str]:
 @click.argument("context", nargs=-1, metavar="[WORDS]...")
 @click.option("-k", "--top", "k", type=click.IntRange(1), default=5, help="How many words.")
 @click.option("--prefix", default="", help="What is typed of the next word.")
+@shared.flag("--typos", help="Forgive a wrong, missing, extra or swapped letter in that.")
+@click.option("--exclude", multiple=True, metavar="WORD", help="Never suggest it; may be repeated.")
 @shared.flag("-i", "--interactive", help="Prompt for lines; the default on a terminal.")
 @shared.as_json
 @shared.lowercase
@@ -42,6 +44,8 @@ def suggest(
     context: tuple[str, ...],
     k: int,
     prefix: str,
+    typos: bool,
+    exclude: tuple[str, ...],
     interactive: bool,
     as_json: bool,
     lowercase: bool,
@@ -60,7 +64,7 @@ def suggest(
         words, typed = line, prefix
         if line.endswith("*"):
             words, typed = split_typed(opened.tokenizer, line[:-1])
-        found = opened.suggest("\n".join([*earlier, words]), k, typed)
+        found = opened.suggest("\n".join([*earlier, words]), k, typed, typos=typos, exclude=exclude)
         if as_json:
             print(
                 json.dumps([{"word": w, "log10_prob": p} for w, p in found], ensure_ascii=False),

@@ -15,6 +15,7 @@ from fofe.errors import check
 from fofe.reading.reader import Reading, read_batches, read_lines, read_records
 from fofe.scoring.batch import Evaluation, charged
 from fofe.scoring.model import Model
+from fofe.scoring.predict.keystrokes import Typist
 from fofe.terminal import unescaped
 from fofe.text.tokenizer import END, START, UNKNOWN_ID
 
@@ -35,10 +36,18 @@ def _may_be_prose(reading: Reading) -> bool:
     return not reading.split_sentences and reading.format is None
 
 
+def _typed(batches: Iterator[list[str]], typist: Typist) -> Iterator[list[str]]:
+    for lines in batches:
+        for line in lines:
+            typist.type(line)
+        yield lines
+
+
 @click.command("eval")
 @shared.model
 @shared.texts
 @shared.as_json
+@shared.flag("--keystrokes", help="Also the share of typing that three suggestions would save.")
 @shared.mixing
 @shared.lowercase
 @shared.threads
@@ -47,6 +56,7 @@ def evaluate(
     model: str,
     texts: list[Path],
     as_json: bool,
+    keystrokes: bool,
     mixing: shared.Mixing,
     lowercase: bool,
     threads: int | None,
@@ -59,19 +69,20 @@ def evaluate(
     opened = Model(model, lowercase=lowercase)
     scorer = mixing.scorer(opened, reading)
     batches = shared.advised(opened, read_batches(texts, reading), _may_be_prose(reading))
+    typist = Typist(scorer)
+    batches = _typed(batches, typist) if keystrokes else batches
     result = Evaluation.of(scorer.batch_scorer.running(batches, threads))
     if as_json:
-        print(
-            json.dumps(
-                asdict(result)
-                | ({} if isinstance(scorer, Model) else {"mix_weight": scorer.weight})
-            )
-        )
+        mixed = {} if isinstance(scorer, Model) else {"mix_weight": scorer.weight}
+        saved = {"keystroke_savings": typist.savings} if keystrokes else {}
+        print(json.dumps(asdict(result) | mixed | saved))
         return
     print(f"perplexity                {result.perplexity:.2f}")
     print(f"perplexity excluding OOV  {result.perplexity_excluding_oov:.2f}")
     print(f"tokens                    {result.tokens}")
     print(f"OOV                       {result.oov} ({result.oov / result.tokens:.2%})")
+    if keystrokes:
+        print(f"keystrokes saved          {typist.savings:.2%}")
 
 
 def _token_scores(

@@ -11,6 +11,7 @@ from fofe.system import usable_cores as usable_cores
 if TYPE_CHECKING:
     from fofe import _native
 
+    NativeCompleter = _native.Completer
     NativeEngine = _native.Engine
     NativeScorer = _native.Scorer
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
         PythonScorer = _native.PythonScorer
         Mixture = _native.Mixture
         Engine = _native.Engine
+        Learner = _native.Learner
+        Completer = _native.Completer
         Dictionary = _native.Dictionary
         Plan = _native.Plan
         Search = _native.Search

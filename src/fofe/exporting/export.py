@@ -31,11 +31,9 @@ def export(model: Model | StrPath, output: StrPath, format: str | None = None) -
     target = Path(output)
     format = format or ("onnx" if target.suffix == ".onnx" else "compact")
     check(format in ("compact", "onnx"), f"unknown format '{format}'. Use compact or onnx.")
-    if isinstance(model, Model):
-        model = os.fsdecode(model.path)
-    if not isinstance(model, str | bytes | os.PathLike):
+    if not isinstance(model, Model | str | bytes | os.PathLike):
         raise InputError(f"cannot export a {type(model).__name__}. Give a Model or its file.")
-    stored = StoredModel.load(model)
+    stored = model.to_stored() if isinstance(model, Model) else StoredModel.load(model)
     check_writable(target, [model])
     if format == "compact":
         stored.compact().save(target)
@@ -53,4 +51,6 @@ def export(model: Model | StrPath, output: StrPath, format: str | None = None) -
             file.write(content)
     if stored.corrections:
         _warn_of_corrections(stored)
+    if stored.learned:
+        log.warning("the ONNX graph lacks what this model has learned. The C library keeps that.")
     return list(files)

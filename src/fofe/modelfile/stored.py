@@ -1,6 +1,6 @@
 """What a model file holds, checked whole on loading. docs/file-format.md describes it."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,7 @@ class StoredModel:
     arrays: Arrays
     training: dict[str, Any]  # how it was made; never needed for scoring
     checksum: str = ""
+    learned: bytes = field(default=b"", repr=False)  # of its user; see scoring/learning/
 
     def shapes(self) -> Shapes:
         net, scaled = self.architecture, "layers.0.balance" in self.arrays
@@ -158,6 +159,7 @@ class StoredModel:
             "training": self.training,
         }
         text = {"vocabulary": self.spellings(), "subwords": subwords}
+        text |= {"learned": self.learned} if self.learned else {}
         arrays = self.arrays | {name: np.frombuffer(text[name], np.uint8) for name in text}
         if self.is_compact:  # the extension multiplies the rare words where they lie in the file
             head = self.layout.head_words
@@ -210,6 +212,7 @@ class StoredModel:
             "the vocabulary has a repeated, empty or misplaced word",
         )
         tokenizer = Tokenizer(**header["tokenizer"], subwords=arrays.pop("subwords").tobytes())
+        learned = arrays.pop("learned").tobytes() if "learned" in arrays else b""
         if tokenizer.kind == "subword":
             check(tokenizer.subwords and tokenizer.closed_vocabulary(), "it has no subwords")
         if "checkpoint.weights.ngrams" in arrays and "ngrams.weight" not in arrays:
@@ -242,6 +245,7 @@ class StoredModel:
             arrays,
             dict(header["training"]),
             header["checksum"],
+            learned,
         )
         model._check_arrays()
         return model

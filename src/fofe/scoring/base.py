@@ -27,7 +27,8 @@ _LINES_AT_ONCE = 1 << 16
 class BaseModel:
     """A facade over a `Scorer`. All scores are log10. Threads may share one.
 
-    The rest of the package stands on its parts: `tokenizer`, `scorer` and `batch_scorer`.
+    The rest of the package stands on its parts: `tokenizer`, `scorer`, `batch_scorer` and
+    `predictor`.
     """
 
     def _stand_on(
@@ -35,7 +36,8 @@ class BaseModel:
     ) -> None:
         self.tokenizer, self.scorer, self.batch_scorer = scorer.tokenizer, scorer, batch_scorer
         self.order, self._calls = order, word_calls(scorer, batch_scorer, order, pickled)
-        vars(self).pop("_predictor", None)
+        for derived in "predictor", "vocabulary":
+            vars(self).pop(derived, None)
 
     # The parts' older names
 
@@ -161,13 +163,30 @@ class BaseModel:
         return self.scorer.distribution(self.scorer.after(context, bos))
 
     @cached_property
-    def _predictor(self) -> Predictor:
+    def predictor(self) -> Predictor:
         return Predictor(self.scorer)
 
-    def suggest(self, context: str = "", k: int = 5, prefix: str = "") -> list[tuple[str, float]]:
-        """The `k` likeliest next words that start with `prefix`, with their scores, best first."""
+    def suggest(
+        self,
+        context: str = "",
+        k: int = 5,
+        prefix: str = "",
+        *,
+        typos: bool = False,
+        exclude: Iterable[str] = (),
+        capitals: bool = True,
+    ) -> list[tuple[str, float]]:
+        """The `k` likeliest next words that start with `prefix`, with their scores, best first.
+
+        Args:
+            typos: forgive a wrong, missing, extra or swapped letter, at a cost to the score.
+            exclude: words never to suggest, in any letter case.
+            capitals: give words the capitals of `prefix`, and those that the model has learned. If
+                too few words start with `prefix`, go on with those that differ in case alone.
+        """
         context = as_text(context).rstrip(" \t")  # to some tokenisers a last space is a token
-        return self._predictor.suggest(self.scorer.after(context), context, k, prefix)
+        state = self.predictor.state_after(context)
+        return self.predictor.suggest(state, context, k, prefix, typos, capitals, exclude)
 
     def generate(
         self,
@@ -182,7 +201,7 @@ class BaseModel:
         """The last sentence of `context`, sampled on to its end. <unk> is never drawn."""
         draws, context = np.random.default_rng(seed), context.rstrip(" \t")
         state = self.scorer.after(context)
-        tokens = self._predictor.sample(state, temperature, top_k, top_p, max_tokens, draws)
+        tokens = self.predictor.sample(state, temperature, top_k, top_p, max_tokens, draws)
         begun = self.tokenizer.tokens(split_lines(context + " ")[-1][:-1])
         return self.tokenizer.splitter.join(begun + tokens)
 

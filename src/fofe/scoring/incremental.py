@@ -1,17 +1,16 @@
 """The incremental scorer of one model file."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from fofe.engine.contract import Engine, Floats, Ids
 from fofe.engine.extension import native
 from fofe.engine.token_ids import ModelTokenizer
-from fofe.scoring.protocol import Scorer, Step
+from fofe.scoring.protocol import Query, Scorer, Step
 
 if TYPE_CHECKING:
-    from fofe.engine.extension import NativeEngine, NativeScorer
+    from fofe.engine.extension import NativeCompleter, NativeEngine, NativeScorer
 
 
 class ModelScorer(Scorer):
@@ -20,10 +19,6 @@ class ModelScorer(Scorer):
     def __init__(self, engine: Engine, tokenizer: ModelTokenizer, document: bool) -> None:
         super().__init__(tokenizer, engine.start_state(), document)
         self.engine = engine
-
-    def _each(self, states: Sequence[bytes], ids: Sequence[int]) -> list[tuple[Floats, bytes]]:
-        tokens = np.array(ids, np.uint32)[:, None]
-        return [self.run(state, token) for state, token in zip(states, tokens, strict=True)]
 
     def score(self, states: Sequence[bytes], ids: Sequence[int]) -> list[float]:
         return [float(scores[0]) for scores, _ in self._each(states, ids)]
@@ -40,6 +35,14 @@ class ModelScorer(Scorer):
     def native(self) -> "NativeScorer | None":
         engine = native_engine(self)
         return engine.scorer() if engine else None
+
+    @cached_property
+    def completer(self) -> "NativeCompleter | None":
+        engine = native_engine(self)
+        return native().Completer(engine) if engine else None
+
+    def best_words(self, state: bytes, query: Query) -> list[tuple[str, float]] | None:
+        return self.completer.suggest(None, state, *query) if self.completer else None
 
     def run(self, state: bytes, ids: Ids) -> tuple[Floats, bytes]:
         return self.engine.run(state, ids)

@@ -52,7 +52,7 @@ def _opened(second: BaseModel | StrPath, first: BaseModel) -> Any:
             f"KenLM binary; got {type(second).__name__}"
         )
     if isinstance(second, BaseModel):
-        return second
+        return as_model(second)
     if is_model_file(second):
         return Model(second, engine="numpy" if getattr(first, "engine", "") == "numpy" else None)
     return open_ngram(os.fsdecode(second))

@@ -36,6 +36,17 @@ class Step(NamedTuple):
     unknown: bool
 
 
+class Query(NamedTuple):
+    """For suggestions; see `BaseModel.suggest`."""
+
+    typed: str  # as the user wrote it
+    prefix: str  # the same, normalised as the model's text is
+    k: int
+    typos: bool
+    capitals: bool
+    exclude: list[str]  # normalised too
+
+
 def context_lines(context: Context) -> list[str]:
     """Of a context that is text."""
     if isinstance(context, str | bytes):
@@ -55,8 +66,10 @@ class Scorer(ABC):
         tokenizer: its `word_ids` is the one way from a word to its tokens.
         start_state: the state after <s>.
         document: whether context outlives </s>.
+        learns: whether it can learn a user's words; see `written_form`.
     """
 
+    learns = False
     _said_context_is_unused = False
     _last_context: tuple[list[str], bytes] = [], NO_CONTEXT
 
@@ -117,6 +130,19 @@ class Scorer(ABC):
         """The extension's `Scorer` for this one, which the C++ search can use; or None."""
         return None
 
+    def best_words(self, state: bytes, query: Query) -> list[tuple[str, float]] | None:
+        """What a scan of the distribution would suggest, if there is a faster way; or None."""
+        return None
+
+    def written_form(self, word: int) -> str:
+        """How the user writes this token, if the model has learned that; or else nothing."""
+        return ""
+
+    def _each(self, states: Sequence[bytes], ids: Sequence[int]) -> list[tuple[Floats, bytes]]:
+        """For an implementation whose own `run` does the work of `score` and `advance`."""
+        tokens = np.array(ids, np.uint32)[:, None]
+        return [self.run(state, token) for state, token in zip(states, tokens, strict=True)]
+
     # What follows from the protocol. An implementation may have a faster way.
 
     def run(self, state: bytes, ids: Ids) -> tuple[Floats, bytes]:
@@ -155,7 +181,11 @@ class Scorer(ABC):
         """The state within the last line of `text`, which is not finished."""
         *earlier, last = split_lines(as_text(text) + " ")
         state = self.start_state if self._has_bos(text, bos) else NO_CONTEXT
-        return self.run(self.after_lines(state, earlier), self.tokenizer.ids(last[:-1]))[1]
+        if earlier and not state:
+            state = self.after_lines(state, earlier)
+        elif earlier and self.document:
+            state = self.start(earlier)
+        return self.run(state, self.tokenizer.ids(last[:-1]))[1]
 
     def sentence(
         self, sentence: str | bytes, bos: bool, eos: bool, context: Context | None = None

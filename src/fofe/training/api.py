@@ -123,6 +123,8 @@ def train(
         "batch_tokens": batch_tokens,
     }
     initial = None if init is None else StoredModel.load(init)
+    if initial and initial.learned:
+        log.warning("--init leaves out what %s has learned; save_learned can carry it over.", init)
     if initial is None:
         preset = preset or "small"
         splitter = Tokenizer.named(

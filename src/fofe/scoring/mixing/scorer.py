@@ -88,10 +88,6 @@ class MixtureScorer(Scorer):
         scores, state = self.run_parts(state, ids)
         return mixed(scores, self.weight).astype(np.float32), state
 
-    def _each(self, states: Sequence[bytes], ids: Sequence[int]) -> list[tuple[Floats, bytes]]:
-        tokens = np.array(ids, np.uint32)[:, None]
-        return [self.run(state, token) for state, token in zip(states, tokens, strict=True)]
-
     def score(self, states: Sequence[bytes], ids: Sequence[int]) -> list[float]:
         return [float(scores[0]) for scores, _ in self._each(states, ids)]
 

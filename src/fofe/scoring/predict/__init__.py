@@ -1,29 +1,33 @@
 """From next-token probabilities to suggested words and sampled text."""
 
 import heapq
+import operator
 import re
 import unicodedata
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fofe.engine.token_ids import ModelTokenizer
-from fofe.errors import check
+from fofe.engine.token_ids import ModelTokenizer, as_text
+from fofe.errors import InputError, check
 from fofe.recognition.orthography import Orthography
-from fofe.scoring.protocol import Scorer
+from fofe.scoring.predict.completion import FullScan, best_first
+from fofe.scoring.predict.letter_case import LetterCase
+from fofe.scoring.protocol import Query, Scorer
 from fofe.text.alphabet import has_unspaced
 from fofe.text.segments import is_unspaced
 from fofe.text.tokenizer import END_ID, SPACE, UNKNOWN_ID
 
 _MOST_EXPANSIONS = 400  # of a search for words among characters or subwords
+_MOST_WORDS = 1 << 30  # more than any vocabulary has
 
 
 def _best(log10_probs: NDArray[np.float32], allowed: NDArray[np.bool_], k: int) -> list[int]:
     ids = np.flatnonzero(allowed)
-    if len(ids) > k:
-        ids = np.sort(ids[np.argpartition(-log10_probs[ids], k)[:k]])
-    return list(ids[np.argsort(-log10_probs[ids], kind="stable")].tolist())
+    return list(ids[best_first(log10_probs[ids], k)].tolist())
 
 
 def _is_attached(char: str) -> bool:
@@ -66,52 +70,86 @@ def split_typed(tokenizer: ModelTokenizer, line: str) -> tuple[str, str]:
 class Predictor:
     def __init__(self, scorer: Scorer) -> None:
         self._scorer, self._tokenizer = scorer, scorer.tokenizer
-        self._vocabulary, self._splitter = self._tokenizer.vocabulary, self._tokenizer.splitter
-        self._words = np.arange(len(self._vocabulary)) > END_ID  # neither <unk> nor </s>
+        self._splitter = self._tokenizer.splitter
+        self._last_context: tuple[str, bytes] = "", scorer.start_state
+
+    def state_after(self, context: str) -> bytes:
+        """A keyboard gives one context again for each letter of a word."""
+        earlier, state = self._last_context
+        if context != earlier:
+            self._last_context = context, (state := self._scorer.after(context))
+        return state
 
     def _after(self, state: bytes, token: int) -> bytes:
         return self._scorer.advance([state], [token])[0]
 
-    def suggest(self, state: bytes, context: str, k: int, prefix: str) -> list[tuple[str, float]]:
-        check(k >= 1, f"the number of suggestions must be 1 or more; got {k}")
-        prefix = _comparable(self._splitter.normalize(prefix))
+    def suggest(
+        self,
+        state: bytes,
+        context: str,
+        k: int,
+        prefix: str,
+        typos: bool = False,
+        capitals: bool = True,
+        exclude: Iterable[str] = (),
+    ) -> list[tuple[str, float]]:
+        """See `BaseModel.suggest`. Only the context's last character is read."""
+        if k < 1:
+            raise InputError(f"the number of suggestions must be 1 or more; got {k}")
+        if isinstance(exclude, str | bytes):
+            raise TypeError("exclude takes many words; put one in a list")
+        normalize, typed = self._splitter.normalize, as_text(prefix)
+        if not typed.isascii():
+            typed = replace(self._splitter, lowercase=False).normalize(typed)
+        k, excluded = min(operator.index(k), _MOST_WORDS), [normalize(as_text(w)) for w in exclude]
+        query = Query(typed, normalize(typed), k, bool(typos), bool(capitals), excluded)
         if not self._splitter.whole_words:
-            return self._search(state, context[-1:].strip(), k, prefix)
-        allowed = self._words
-        if prefix:
-            allowed = allowed & np.array([word.startswith(prefix) for word in self._comparable])
-        log10_probs = self._scorer.distribution(state)
-        return [
-            (self._vocabulary[i], float(log10_probs[i])) for i in _best(log10_probs, allowed, k)
-        ]
+            check(
+                not typos, "typos=True needs a model of whole words. Train with --tokenizer words."
+            )
+            return self._search(state, context[-1:].strip(), query)
+        found = self._scorer.best_words(state, query)
+        return self._full_scan.suggest(state, query) if found is None else found
+
+    @cached_property
+    def _full_scan(self) -> FullScan:
+        return FullScan(self._scorer)
 
     @cached_property
     def _comparable(self) -> list[str]:
         """Each token's text, as a prefix is held against it."""
-        marked = "" if self._splitter.whole_words else SPACE
-        return [_comparable(piece.lstrip(marked)) for piece in self._tokenizer.pieces]
+        return [_comparable(piece.lstrip(SPACE)) for piece in self._tokenizer.pieces]
 
     @cached_property
     def _pieces(self) -> tuple[list[str], NDArray[np.bool_], NDArray[np.bool_]]:
         """Each token's text; which ones go on with a word; which ones may open one."""
         pieces = self._tokenizer.pieces
-        real = self._words & np.array(list(map(bool, pieces)))
+        real = np.array(list(map(bool, pieces)))
+        real[: END_ID + 1] = False
         going_on = real & np.array([_is_letter(piece[:1] or SPACE) for piece in pieces])
         return [piece.lstrip(SPACE) for piece in pieces], going_on, real & ~going_on
 
-    def _search(self, state: bytes, last: str, k: int, prefix: str) -> list[tuple[str, float]]:
+    def _search(self, state: bytes, last: str, query: Query) -> list[tuple[str, float]]:
         """Best first, so that words are finished in the order of their probability."""
         texts, going_on, opening = self._pieces
+        k, prefix, letters = (
+            query.k,
+            _comparable(query.prefix),
+            LetterCase(self._splitter.dotless_i),
+        )
+        excluded = set(map(letters.fold, query.exclude))
         if self._splitter.kind != "subword" and (not last or is_unspaced(last)):
             opening = opening | going_on  # no space need come first
         found: dict[str, float] = {}
         frontier: list[tuple[float, str, bool, bytes, int]] = [(0.0, "", False, state, -1)]
-        for _ in range(_MOST_EXPANSIONS + 10 * k):
+        for _ in range(_MOST_EXPANSIONS + 10 * (k + len(excluded))):
             if not frontier or len(found) == k:
                 break
             cost, word, finished, state, token = heapq.heappop(frontier)
             if finished:
-                found.setdefault(word, -cost)
+                if letters.fold(word) not in excluded:
+                    shown = letters.restored(word, query.typed) if query.capitals else word
+                    found.setdefault(shown, -cost)
                 continue
             state = state if token < 0 else self._after(state, token)
             log10_probs = self._scorer.distribution(state)
@@ -124,7 +162,7 @@ class Predictor:
                 allowed = (
                     allowed | opening if word and not _is_letter(word[-1]) else allowed
                 ) & np.array(fits)
-            for token in _best(log10_probs, allowed, 2 * k + 10):
+            for token in _best(log10_probs, allowed, 2 * k + len(excluded) + 10):
                 longer = word + texts[token]
                 whole = bool(longer) and not _is_letter(longer[-1]) and len(longer) >= len(prefix)
                 heapq.heappush(
@@ -154,6 +192,6 @@ class Predictor:
             token = int(ids[np.searchsorted(mass, draws.random() * nucleus)])
             if token == END_ID:
                 break
-            tokens.append(self._vocabulary[token])
+            tokens.append(self._tokenizer.vocabulary[token])
             state = self._after(state, token)
         return tokens

@@ -1,0 +1,1 @@
+"""Learning a user's words and phrases by counting them, with no training."""
