@@ -48,14 +48,18 @@ enum { FOFE_UNKNOWN = 0, FOFE_END = 1 }; /* <unk> and </s> */
 
 /* Flags, to be joined with |. Each call names those that it takes, and refuses any other. */
 enum {
-  FOFE_NO_BOS = 1,  /* no <s> comes first */
-  FOFE_NO_EOS = 2,  /* no </s> comes last */
-  FOFE_READY = 4,   /* the text is the model's own tokens, with spaces between */
-  FOFE_SPELLING = 8 /* an unknown word costs its letters, as well as <unk> */
+  FOFE_NO_BOS = 1,      /* no <s> comes first */
+  FOFE_NO_EOS = 2,      /* no </s> comes last */
+  FOFE_READY = 4,       /* the text is the model's own tokens, with spaces between */
+  FOFE_SPELLING = 8,    /* an unknown word costs its letters, as well as <unk> */
+  FOFE_TYPOS = 16,      /* a prefix may have a wrong, missing, extra or swapped letter */
+  FOFE_NO_CAPITALS = 32 /* suggestions are spelled as the vocabulary has them */
 };
 
 /* Opens a compact file, which `fofe export` makes from any other. */
 fofe_model* fofe_open(const char* path);
+/* Opens the contents of such a file, which it copies. */
+fofe_model* fofe_open_memory(const void* bytes, size_t size);
 void fofe_close(fofe_model* model);
 
 /* 1 if this library can run the model's tokeniser; 0 if text must come with FOFE_READY. */
@@ -75,7 +79,7 @@ const char* fofe_token(const fofe_model* model, fofe_id id);
 ptrdiff_t fofe_tokenize(const fofe_model* model, const char* text, unsigned flags, fofe_id* ids,
                         size_t room);
 
-/* Scores one sentence, and returns 0. It takes every flag. */
+/* Scores one sentence, and returns 0. Flags: FOFE_NO_BOS, _NO_EOS, _READY and _SPELLING. */
 int fofe_score(const fofe_model* model, const char* sentence, unsigned flags, double* log10_prob);
 
 /* ---- States ----
@@ -103,6 +107,48 @@ int fofe_step_many(const fofe_model* model, size_t count, const void* const* fro
 
 /* The score of every id after a state. `room` must be at least fofe_vocabulary_size. */
 int fofe_next_scores(const fofe_model* model, const void* state, float* log10_probs, size_t room);
+
+/* ---- Suggestions ---- */
+
+typedef struct {
+  const char* word; /* lasts until this thread's next fofe_suggest */
+  double score;     /* its log10 probability, less the cost of a typo */
+} fofe_suggestion;
+
+/* Writes the best words after `context` that begin with `prefix`, the best first, and returns their
+ * number, which is at most `room`. Either text may be empty, and a line break in the context ends a
+ * sentence. The words in `exclude` are left out, in any letter case. The model's tokens must be
+ * whole words. Flags: FOFE_TYPOS, FOFE_NO_CAPITALS, and FOFE_READY for the context. */
+ptrdiff_t fofe_suggest(const fofe_model* model, const char* context, const char* prefix,
+                       const char* const* exclude, size_t exclude_count, unsigned flags,
+                       fofe_suggestion* suggestions, size_t room);
+
+/* ---- Learning ----
+ *
+ * A model that learns comes from fofe_adapt, or from a file that Python saved from one. It goes to
+ * every call above. New words take the ids after the others. fofe_learn and fofe_forget may
+ * renumber them, and end the life of their spellings; and while one of those two runs, no other
+ * thread may use that handle.
+ */
+
+/* A new model that shares this one's weights. It begins from `learned`, which fofe_learned or
+ * fofe_save_learned wrote; or with NULL and 0, from what this model has learned. It keeps at most
+ * `max_ngrams`; 0 means as many as before, and at first 100,000. */
+fofe_model* fofe_adapt(const fofe_model* model, const void* learned, size_t size,
+                       size_t max_ngrams);
+
+/* Learns a sentence, or a sentence a line, and returns 0. Flag: FOFE_READY. */
+int fofe_learn(fofe_model* model, const char* text, unsigned flags);
+
+/* Drops a learned word in any letter case, and every learned phrase with it. Returns 1, or 0 if
+ * there was none. Flag: FOFE_READY. */
+int fofe_forget(fofe_model* model, const char* word, unsigned flags);
+
+/* Returns the size of what the model has learned, and writes it if there is `room` for it all. */
+ptrdiff_t fofe_learned(const fofe_model* model, void* bytes, size_t room);
+
+/* Writes the same to a file, and returns 0. A failure at any moment leaves the old file whole. */
+int fofe_save_learned(const fofe_model* model, const char* path);
 
 /* ---- CTC decoding ---- */
 

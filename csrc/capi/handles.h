@@ -3,16 +3,27 @@
 
 #include <mutex>
 
-#include "../scoring/model_scorer.h"
+#include "../prediction/completer.h"
 
 #pragma GCC visibility push(default)
 #include "../../include/fofe.h"
 #pragma GCC visibility pop
 
 struct fofe_model {
+  // What is made on first use, for a model and all that are adapted from it.
+  struct Shared {
+    std::once_flag listed;
+    std::vector<std::string> tokens;  // by id
+    std::mutex lock;
+    std::optional<fofe::Completer> completer;
+  };
+
+  // See LearnedCounts.
+  void begin_learning(std::string_view saved, size_t capacity);
+
   std::shared_ptr<const fofe::ModelScorer> scorer;  // decoders and streams hold it too
-  mutable std::once_flag listed;
-  mutable std::vector<std::string> tokens;  // by id; listed on first use
+  std::shared_ptr<Shared> shared;
+  std::unique_ptr<fofe::AdaptedScorer> adapted;  // null unless it learns
 };
 
 namespace fofe::capi {
@@ -38,11 +49,21 @@ Value* given(Value* pointer, const char* what) {
   return pointer;
 }
 
-inline const ModelScorer& scorer_of(const fofe_model* model) {
-  return *given(model, "the model")->scorer;
+inline const Scorer& protocol_of(const fofe_model* model) {
+  if (given(model, "the model")->adapted) return *model->adapted;
+  return *model->scorer;
 }
 
-inline const Model& engine_of(const fofe_model* model) { return scorer_of(model).model(); }
+// For a decoder, whose dictionary is made from the model's own vocabulary.
+inline const ModelScorer& scorer_of(const fofe_model* model) {
+  require(!given(model, "the model")->adapted,
+          "only Python decodes with a model that learns. Here, give one that has learned nothing");
+  return *model->scorer;
+}
+
+inline const Model& engine_of(const fofe_model* model) {
+  return given(model, "the model")->scorer->model();
+}
 
 inline void check_flags(unsigned flags, unsigned taken) {
   require(!(flags & ~taken),
@@ -50,5 +71,9 @@ inline void check_flags(unsigned flags, unsigned taken) {
 }
 
 void check_id(const Scorer& scorer, fofe_id id);
+
+// A line's ready tokens, which with FOFE_READY it is already.
+std::string tokens_of(const Model& model, std::string_view line, unsigned flags);
+std::vector<WordId> ids_of(const fofe_model* model, std::string_view tokens);  // less <s>
 
 }  // namespace fofe::capi

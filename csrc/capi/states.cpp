@@ -38,12 +38,12 @@ void check_apart(size_t count, const void* const* from, void* const* to) {
 }  // namespace
 
 size_t fofe_state_size(const fofe_model* model) {
-  return guarded<size_t>(0, [&] { return state_size(scorer_of(model)); });
+  return guarded<size_t>(0, [&] { return state_size(protocol_of(model)); });
 }
 
 int fofe_begin(const fofe_model* model, void* state, size_t size, unsigned flags) {
   return guarded(-1, [&] {
-    const Scorer& scorer = scorer_of(model);
+    const Scorer& scorer = protocol_of(model);
     check_address(state);
     check_flags(flags, FOFE_NO_BOS);
     require(size >= state_size(scorer),
@@ -64,7 +64,7 @@ int fofe_step(const fofe_model* model, const void* from, fofe_id id, void* to, f
 int fofe_step_many(const fofe_model* model, size_t count, const void* const* from,
                    const fofe_id* ids, void* const* to, float* log10_probs) {
   return guarded(-1, [&] {
-    const Scorer& scorer = scorer_of(model);
+    const Scorer& scorer = protocol_of(model);
     for (size_t i = 0; i < count; ++i) {
       check_state(scorer, given(from, "the states")[i]);
       check_id(scorer, given(ids, "the ids")[i]);
@@ -89,7 +89,7 @@ int fofe_step_many(const fofe_model* model, size_t count, const void* const* fro
 
 int fofe_next_scores(const fofe_model* model, const void* state, float* log10_probs, size_t room) {
   return guarded(-1, [&] {
-    const Scorer& scorer = scorer_of(model);
+    const Scorer& scorer = protocol_of(model);
     check_state(scorer, state);
     require(room >= scorer.vocabulary_size(),
             "there is room for fewer scores than fofe_vocabulary_size. Allocate that many floats");

@@ -1,6 +1,8 @@
 cmake_minimum_required(VERSION 3.18)
-project(score LANGUAGES C)
+project(examples LANGUAGES C)
 
 find_package(fofe REQUIRED)
-add_executable(score score.c)
-target_link_libraries(score PRIVATE fofe::fofe)
+foreach(program score complete)
+  add_executable(${program} ${program}.c)
+  target_link_libraries(${program} PRIVATE fofe::fofe)
+endforeach()

@@ -11,7 +11,11 @@ import pytest
 PACKAGE = Path(os.environ.get("FOFE_C_PACKAGE", "")).resolve()
 needs_package = pytest.mark.skipif("FOFE_C_PACKAGE" not in os.environ, reason="`make c` runs it")
 
-NO_BOS, NO_EOS, READY, SPELLING = 1, 2, 4, 8
+NO_BOS, NO_EOS, READY, SPELLING, TYPOS, NO_CAPITALS = 1, 2, 4, 8, 16, 32
+
+
+class Suggestion(c.Structure):
+    _fields_ = ("word", c.c_char_p), ("score", c.c_double)
 
 
 class Word(c.Structure):
@@ -52,6 +56,12 @@ SIGNATURES = {  # the result, and then the arguments
     "begin": (INT, POINTER, POINTER, SIZE, INT),
     "step": (INT, POINTER, POINTER, INT, POINTER, POINTER),
     "next_scores": (INT, POINTER, POINTER, POINTER, SIZE),
+    "open_memory": (POINTER, TEXT, SIZE),
+    "suggest": (c.c_ssize_t, POINTER, TEXT, TEXT, POINTER, SIZE, INT, POINTER, SIZE),
+    "adapt": (POINTER, POINTER, TEXT, SIZE, SIZE),
+    "learn": (INT, POINTER, TEXT, INT),
+    "forget": (INT, POINTER, TEXT, INT),
+    "save_learned": (INT, POINTER, TEXT),
     "decoder_open": (POINTER, POINTER, POINTER, SIZE, SIZE, POINTER, SIZE),
     "decoder_set": (INT, POINTER, TEXT, c.c_double),
     "stream_open": (POINTER, POINTER),

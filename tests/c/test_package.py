@@ -41,6 +41,13 @@ def test_the_example_passes_on_the_advice_to_export(example):
     assert outcome.code == 1 and "v2.fofe" in outcome.err and "`fofe export`" in outcome.err
 
 
+def test_the_other_example_completes_words_and_learns(example):
+    typed = "the ca\nwe met Zorvik.\nZorvik sat.\nthe Zrov\n"
+    printed = finished([example.with_name("complete"), COMPACT], input=typed).ok.splitlines()
+    expected = fofe.Model(COMPACT).suggest("the", 3, "ca", typos=True)
+    assert printed == [" ".join(word for word, _ in expected), "Zorvik"]
+
+
 def run_snippet(code, compiler, folder):
     """As the body of `main`, in a folder that holds model.fofe."""
     includes = "".join(f"#include <{name}.h>\n" for name in ("fofe", "stdio", "stdlib"))

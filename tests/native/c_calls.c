@@ -365,6 +365,74 @@ static void threads_share_a_model_and_a_decoder(const fofe_model* model) {
   fofe_decoder_close(decoder);
 }
 
+/* ---- Suggestions and learning ---- */
+
+static fofe_model* open_from_memory(const char* name, size_t cut) {
+  char path[4096];
+  snprintf(path, sizeof path, "%s/%s", formats, name);
+  FILE* file = fopen(path, "rb");
+  CHECK(file && !fseek(file, 0, SEEK_END));
+  const size_t size = ftell(file) - cut;
+  char* bytes = malloc(size);
+  rewind(file);
+  CHECK(fread(bytes, size, 1, file) && !fclose(file));
+  fofe_model* model = fofe_open_memory(bytes, size);
+  free(bytes);
+  return model;
+}
+
+static void* suggest_some(void* model) {
+  const char* const exclude[] = {"THE", ""};
+  const char* const prefixes[] = {"", "w", "Wrod", "\xff\xe2", "zo"};
+  fofe_suggestion best[3];
+  for (unsigned i = 0; i < 4 * COUNT(prefixes); ++i) {
+    const ptrdiff_t count = fofe_suggest(model, "the dog\r\n\nthe cat\nsat", prefixes[i / 4],
+                                         exclude, 2, i % 4 * FOFE_TYPOS, best, COUNT(best));
+    CHECK(count >= 0 && (i >= 8 || count == 3));
+    for (ptrdiff_t j = 0; j < count; ++j) CHECK(strcmp(best[j].word, "the") && best[j].score < 0);
+  }
+  return NULL;
+}
+
+static void a_model_learns_and_forgets(const char* name, const char* scratch) {
+  fofe_model *general = open_from_memory(name, 0), *personal = fofe_adapt(general, NULL, 0, 100);
+  fofe_suggestion best;
+  char text[4096];
+  REFUSED(!open_from_memory(name, 1), "in memory");
+  REFUSED(fofe_learn(general, "the", 0) < 0, "fofe_adapt");
+  REFUSED(!fofe_adapt(general, NULL, 0, 99), "max_ngrams");
+  REFUSED(fofe_suggest(general, NULL, "", NULL, 0, 0, &best, 1) < 0, "the context");
+  REFUSED(fofe_suggest(general, "", "", NULL, 1, 0, &best, 1) < 0, "exclude");
+  REFUSED(!fofe_decoder_open(personal, kLabels, COUNT(kLabels), 0, NULL, 0), "a model that learns");
+  fofe_close(general);
+  for (int i = 0; i < 60; ++i) { /* far more than it may keep */
+    snprintf(text, sizeof text, "the zorvik sat\nnew%d <s> <unk> zorvik", i);
+    CHECK(!fofe_learn(personal, text, 0));
+  }
+  CHECK(fofe_suggest(personal, "the", "Zo", NULL, 0, 0, &best, 1) == 1);
+  CHECK(!strcmp(best.word, "Zorvik"));
+  steps_add_up_to_the_sentence(personal, 0);
+  many_steps_equal_single_ones(personal);
+  pthread_t threads[kThreads];
+  for (int i = 0; i < kThreads; ++i)
+    CHECK(!pthread_create(threads + i, NULL, suggest_some, personal));
+  for (int i = 0; i < kThreads; ++i) CHECK(!pthread_join(threads[i], NULL));
+
+  const ptrdiff_t size = fofe_learned(personal, NULL, 0);
+  char* learned = malloc(size);
+  CHECK(fofe_learned(personal, learned, size) == size);
+  snprintf(text, sizeof text, "%s/mine.learned", scratch);
+  CHECK(!fofe_save_learned(personal, text) && !fofe_save_learned(personal, text) && !remove(text));
+  REFUSED(fofe_save_learned(personal, scratch) < 0, "not a file");
+  CHECK(fofe_forget(personal, "ZORVIK", 0) == 1 && !fofe_forget(personal, "zorvik", 0));
+  CHECK(fofe_index(personal, "zorvik") == FOFE_UNKNOWN);
+  REFUSED(!fofe_adapt(personal, learned, size - 1, 0), "damaged");
+  fofe_model* again = fofe_adapt(personal, learned, size, 0);
+  fofe_close(personal), free(learned);
+  CHECK(!strcmp(fofe_token(again, fofe_index(again, "zorvik")), "zorvik"));
+  fofe_close(again);
+}
+
 int main(int argc, char** argv) {
   CHECK(argc == 3);
   formats = argv[1];
@@ -379,6 +447,7 @@ int main(int argc, char** argv) {
     states_need_no_more_than_8_byte_alignment(model);
     bad_states_are_refused(model, other);
     if (i == 0 || i == 3) odd_decoders_do_no_harm(model); /* on words, and on subwords */
+    if (i < 3) a_model_learns_and_forgets(names[i], argv[2]);
     fofe_close(model), fofe_close(other);
   }
   fofe_model* model = open_format(names[0]);

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <random>
 
+#include "../../csrc/prediction/completer.h"
 #include "../../csrc/scoring/batch.h"
 
 using namespace fofe;
@@ -20,7 +21,7 @@ Value one_of(std::initializer_list<Value> values) {
 }
 
 // Bit by bit, so that it shares nothing with the engine's.
-uint32_t crc32(std::string_view bytes) {
+uint32_t slow_crc32(std::string_view bytes) {
   uint32_t crc = ~0u;
   for (uint8_t byte : bytes) {
     crc ^= byte;
@@ -58,7 +59,7 @@ class Draft {
     std::memcpy(bytes.data(), &length, sizeof length);
     bytes += data_;
     if (!below(30)) bytes.resize(4 + below(bytes.size() - 4));
-    const uint32_t crc = crc32({bytes.data(), bytes.size() - 4});
+    const uint32_t crc = slow_crc32({bytes.data(), bytes.size() - 4});
     std::memcpy(&bytes[bytes.size() - 4], &crc, sizeof crc);
     return bytes;
   }
@@ -202,13 +203,38 @@ void exercise(const Model& model) {
   network.distribution(to, scores.data());
 }
 
-std::unique_ptr<Model> open_or_refuse(const std::string& bytes) {
+// What was learned is altered too, and its checksum repaired.
+void learn_and_suggest(const std::shared_ptr<const ModelScorer>& base) {
+  AdaptedScorer adapted(base, {}, kLeastCapacity);
+  for (size_t n = below(4); n--;) adapted.counts().learn(random_line(), random_line());
+  adapted.counts().forget(random_line());
+  std::string saved = adapted.counts().serialize();
+  for (size_t n = below(4); n--;) saved[below(saved.size())] = one_of<char>({0, 1, ' ', char(255)});
+  const uint32_t crc = slow_crc32({saved.data(), saved.size() - 4});
+  std::memcpy(&saved[saved.size() - 4], &crc, sizeof crc);
+  try {
+    adapted = AdaptedScorer(base, saved, 0);
+  } catch (const std::invalid_argument&) {
+  }
+  adapted.counts().learn(random_line(), "");
+  Buffer<uint8_t> state = adapted.loaded_state({});
+  uint8_t* bytes = state.data();
+  const WordId word = WordId(below(adapted.vocabulary_size()));
+  if (below(4)) adapted.advance(&bytes, &word, 1, &bytes);
+  adapted.distribution(bytes, std::vector<float>(adapted.vocabulary_size()).data());
+  if (!base->model().tokenizer().whole_words()) return;
+  const std::string typed = random_line().substr(0, below(5));
+  const Query query = {typed, typed, below(5), !below(2), !below(2), {random_line(), "the"}};
+  Completer(*base).suggest(bytes, query, below(3) ? &adapted : nullptr);
+}
+
+std::shared_ptr<const ModelScorer> open_or_refuse(const std::string& bytes) {
   size_t sets = 0;
   while (usable_kernels()[sets]) ++sets;
   const ModelOptions options = {usable_kernels()[below(sets)], !below(4),
                                 one_of<size_t>({0, 9000, 7000000})};
   try {
-    return std::make_unique<Model>(std::make_unique<File>(File::Contents{bytes}), options);
+    return std::make_shared<ModelScorer>(std::make_unique<File>(File::Contents{bytes}), options);
   } catch (const std::invalid_argument&) {
     return nullptr;
   }
@@ -225,7 +251,10 @@ int main(int count, char** arguments) {
   for (size_t round = 0; round < rounds; ++round) {
     Draft draft = seeds[below(seeds.size())];
     for (size_t changes = 1 + below(3); changes--;) draft.mutate();
-    if (const auto model = open_or_refuse(draft.finished())) exercise(*model), ++opened;
+    const auto scorer = open_or_refuse(draft.finished());
+    if (!scorer) continue;
+    exercise(scorer->model()), ++opened;
+    if (!below(3)) learn_and_suggest(scorer);
   }
   std::printf("fuzzed the engine: %zu files opened, %zu refused\n", opened, rounds - opened);
   return !opened || opened == rounds;  // either would mean that one half went untested
