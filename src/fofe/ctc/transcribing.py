@@ -25,8 +25,13 @@ def decode_each(
 
 
 def _on_threads(
-    decode: Callable[[Utterance], Result], utterances: Iterable[Utterance], threads: int | None
+    decode: Callable[[Utterance], Result],
+    utterances: Iterable[Utterance],
+    threads: int | None,
+    release: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[str, Result]]:
+    """At the end, `release` must wake any job that waits for another, which may be cancelled."""
+
     def named(utterance: Utterance) -> tuple[str, Result]:
         try:
             return utterance.id, decode(utterance)
@@ -43,6 +48,7 @@ def _on_threads(
         while pending:
             yield pending.popleft().result()
     finally:
+        release()
         pool.shutdown(cancel_futures=True)
 
 
@@ -93,5 +99,9 @@ def decode_recordings(
         contexts.pop(previous.get(utterance.id, ""), None)
         return beams
 
+    def release() -> None:
+        for context in list(contexts.values()):
+            context.cancel()
+
     ordered = _each_after_its_previous(utterances, previous)
-    return _on_threads(in_context, ordered, threads)
+    return _on_threads(in_context, ordered, threads, release)
