@@ -13,6 +13,18 @@ using Defaults = std::initializer_list<std::pair<const char*, double>>;
 
 using Values = std::map<std::string, double>;
 
+// As `kind_of` in fofe/recognition/kinds.py.
+bool is_speech(const std::vector<std::string_view>& names, size_t blank) {
+  bool has_digits = false;
+  for (std::string_view name : names) {
+    if (name.rfind("\xe2\x96\x81", 0) == 0 || (name.rfind("##", 0) == 0 && name != "##"))
+      return true;
+    has_digits |= name == "0";
+  }
+  const std::string_view name = blank < names.size() ? names[blank] : "";
+  return name == "<pad>" || name == "[PAD]" || !(has_digits || (blank == 0 && name.empty()));
+}
+
 // As `Options.settings` in fofe/ctc/options.py: pruning that was not given follows the weights.
 ctc::Settings settings_from(const Values& given, bool with_lexicon) {
   Values values(OPEN_VOCABULARY.begin(), OPEN_VOCABULARY.end());
@@ -85,7 +97,9 @@ fofe_decoder* fofe_decoder_open(const fofe_model* model, const char* const* labe
     }
     using Plan = fofe_decoder::Plan;
     Plan plan = {model->scorer, ctc::make_dictionary(scorer_of(model), names, blank, listed), {}};
-    return new fofe_decoder{std::make_shared<Plan>(std::move(plan)), {}, {}};
+    Values chosen;
+    if (listed.empty() && is_speech(names, blank)) chosen.insert(SPEECH.begin(), SPEECH.end());
+    return new fofe_decoder{std::make_shared<Plan>(std::move(plan)), std::move(chosen), {}};
   });
 }
 

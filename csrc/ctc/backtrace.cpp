@@ -45,6 +45,18 @@ std::string Transcript::word_text(size_t index) const {
   return valid_utf8(bytes.substr(start, end - start));
 }
 
+std::vector<TimedWord> Transcript::timed_words(size_t first) const {
+  std::vector<TimedWord> timed;
+  for (size_t i = first; i < words.size(); ++i)
+    timed.push_back({word_text(i), words[i].start, words[i].end, words[i].confidence()});
+  return timed;
+}
+
+void Transcript::weigh(const Rivals& rivals, size_t first) {
+  for (size_t i = first; i < words.size(); ++i)
+    words[i].share = rivals.share(words[i].start, word_text(i));
+}
+
 void Backtrace::write(const Step& step, Transcript& to) const {
   if (step.spaced && !to.bytes.empty()) to.bytes += ' ';
   if (step.new_word || to.words.empty()) to.words.push_back({to.bytes.size(), step.start, 0, 0, 0});
@@ -58,16 +70,36 @@ void Backtrace::write(const Step& step, Transcript& to) const {
         step.word < texts.size() ? texts[step.word] : hotwords_.texts[step.word - texts.size()];
 }
 
-void Backtrace::write_path(uint32_t last, Transcript& to) const {
+void Backtrace::write_path(uint32_t last, Transcript& to, uint32_t after) const {
   std::vector<uint32_t> path;
-  for (; last != kNone; last = steps_[last].previous) path.push_back(last);
+  for (; last != after; last = steps_[last].previous) path.push_back(last);
   for (auto index = path.rbegin(); index != path.rend(); ++index) write(steps_[*index], to);
 }
 
-Transcript Backtrace::transcript(uint32_t last) const {
+Transcript Backtrace::transcript(uint32_t last, const Rivals& rivals) const {
   Transcript made = settled_;
   write_path(last, made);
+  made.weigh(rivals, settled_.words.size());
   return made;
+}
+
+Transcript Backtrace::unsettled(uint32_t last) const {
+  Transcript made;
+  write_path(last, made);
+  return made;
+}
+
+void Backtrace::note_rival(uint32_t last, uint32_t rival, double margin) {
+  uint32_t shared = last, other = rival;
+  while (shared != other) {
+    uint32_t& later = other == kNone || (shared != kNone && shared > other) ? shared : other;
+    later = steps_[later].previous;
+  }
+  for (bool is_in_word = true; is_in_word && shared != kNone; shared = steps_[shared].previous)
+    is_in_word = !steps_[shared].new_word;
+  Transcript ours, theirs;
+  write_path(last, ours, shared), write_path(rival, theirs, shared);
+  rivals_.note(ours.timed_words(), theirs.timed_words(), margin);
 }
 
 std::string Backtrace::unsettled_text(uint32_t last) const {
@@ -97,13 +129,14 @@ void Backtrace::keep_only(const std::vector<uint32_t*>& tips) {
   std::vector<uint32_t> through(steps_.size());  // how many tips each step leads to
   for (const uint32_t* tip : tips)
     if (*tip != kNone) ++through[*tip];
-  size_t settled = 0;  // the shared steps before this one are written out; a unit stays whole
+  size_t settled = 0;  // the shared steps before this one are written out; words stay whole
   for (size_t index = steps_.size(); index--;) {
     const Step& step = steps_[index];
     if (step.previous != kNone) through[step.previous] += through[index];
-    if (!settled && through[index] == tips.size() && step.opens) settled = index;
+    if (!settled && through[index] == tips.size() && step.opens && step.new_word) settled = index;
   }
   std::vector<uint32_t> moved(steps_.size(), kNone);
+  const size_t weighed = settled_.words.size();
   uint32_t kept = 0;
   for (size_t index = 0; index < moved.size(); ++index) {
     if (!through[index]) continue;
@@ -116,6 +149,8 @@ void Backtrace::keep_only(const std::vector<uint32_t*>& tips) {
     steps_[moved[index] = kept++] = step;
   }
   steps_.resize(kept);
+  settled_.weigh(rivals_, weighed);
+  if (settled) rivals_.forget_before(steps_[0].start);
   for (uint32_t* tip : tips)
     if (*tip != kNone) *tip = moved[*tip];
   limit_ = std::max<size_t>(2 * kept, kLeastSteps);

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "hotwords.h"
+#include "rivals.h"
 
 namespace fofe::ctc {
 
@@ -23,15 +24,18 @@ std::string valid_utf8(std::string text);
 
 struct Transcript {
   struct Word {
-    double confidence() const { return std::exp(peaks / labels); }
+    double confidence() const { return share * std::exp(peaks / labels); }
 
     size_t offset;  // in the bytes
     uint32_t start, end, labels;
-    double peaks;  // summed
+    double peaks;      // summed
+    double share = 1;  // see Rivals
   };
 
   std::string text() const { return valid_utf8(bytes); }
   std::string word_text(size_t index) const;
+  std::vector<TimedWord> timed_words(size_t first = 0) const;
+  void weigh(const Rivals& rivals, size_t first);
 
   std::string bytes;
   std::vector<Word> words;
@@ -50,10 +54,18 @@ class Backtrace {
   const Step& opening(const Step& last) const;
 
   // All that leads up to a step, and the step itself.
-  Transcript transcript(uint32_t last) const;
+  Transcript transcript(uint32_t last, const Rivals& rivals) const;
   // The same text in two parts. The settled one only ever grows.
   std::string_view settled_text() const { return settled_.bytes; }
   std::string unsettled_text(uint32_t last) const;
+  // And its words. The unsettled ones are not yet weighed against their rivals.
+  const Transcript& settled() const { return settled_; }
+  Transcript unsettled(uint32_t last) const;
+
+  const Rivals& rivals() const { return rivals_; }
+  // The text that ends at `rival` has lost to the one that ends at `last`.
+  void note_rival(uint32_t last, uint32_t rival, double margin);
+
   // What the model reads for the unit that ends so.
   std::string model_text(const Step& last) const;
 
@@ -63,12 +75,13 @@ class Backtrace {
 
  private:
   void write(const Step& step, Transcript& to) const;
-  void write_path(uint32_t last, Transcript& to) const;
+  void write_path(uint32_t last, Transcript& to, uint32_t after = kNone) const;
 
   const Dictionary& dictionary_;
   const Hotwords& hotwords_;
   std::vector<Step> steps_;  // each after the one that it follows
   Transcript settled_;
+  Rivals rivals_;
   size_t limit_ = 0;
 };
 

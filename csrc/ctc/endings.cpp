@@ -4,6 +4,11 @@
 #include "search.h"
 
 namespace fofe::ctc {
+namespace {
+
+constexpr size_t kLastRivals = 16;  // of the hypotheses at an utterance's end
+
+}  // namespace
 
 // A hotword's entry takes the place of the dictionary's, unless the model knows that very spelling.
 void Search::add_endings(const Beam& beam) {
@@ -132,11 +137,21 @@ std::vector<Result> Search::results(size_t most) {
 
   std::stable_sort(chosen_.begin(), chosen_.end(),
                    [](Beam* a, Beam* b) { return a->score() > b->score(); });
+  const auto words_of = [&](const Beam* beam) {
+    return backtrace_.unsettled(beam->step.previous).timed_words();
+  };
+  std::vector<std::vector<TimedWord>> last_rivals;
+  for (size_t i = 0; weighs_words_ && i < std::min(chosen_.size(), kLastRivals); ++i)
+    last_rivals.push_back(words_of(chosen_[i]));
   std::vector<Result> results;
   std::set<std::string> texts;
   for (const Beam* beam : chosen_) {
     if (results.size() == most) break;
-    Transcript transcript = backtrace_.transcript(beam->step.previous);
+    Rivals rivals = backtrace_.rivals();
+    const std::vector<TimedWord> words = words_of(beam);
+    for (size_t i = 0; i < last_rivals.size(); ++i)
+      rivals.note(words, last_rivals[i], beam->score() - chosen_[i]->score());
+    Transcript transcript = backtrace_.transcript(beam->step.previous, rivals);
     if (texts.insert(transcript.text()).second)
       results.push_back(
           {std::move(transcript), beam->score(), beam->acoustic, beam->past.log10_prob});

@@ -71,19 +71,28 @@ void Search::prune() {
     if (beam.best_case() < best - settings_.beam_threshold) continue;
     if (settings_.recent_words) {
       uint32_t& better = index_[key(mix(beam.past.recent, beam.past.phrase), beam)];
-      if (std::exchange(better, index) != kNone) continue;
+      if (better != kNone) {
+        const Beam& winner = candidates_[better];
+        if (weighs_words_)
+          backtrace_.note_rival(winner.step.previous, beam.step.previous,
+                                winner.score() - beam.score());
+        continue;
+      }
+      better = index;
     }
     beam.ending = kNone;
     beams_.push_back(beam);
   }
 }
 
+void Search::settle() {
+  std::vector<uint32_t*> tips;
+  for (Beam& beam : beams_) tips.push_back(&beam.step.previous);
+  backtrace_.keep_only(tips);
+}
+
 void Search::free_unused() {
-  if (backtrace_.is_full()) {
-    std::vector<uint32_t*> tips;
-    for (Beam& beam : beams_) tips.push_back(&beam.step.previous);
-    backtrace_.keep_only(tips);
-  }
+  if (backtrace_.is_full()) settle();
   if (histories_ && histories_->is_full()) {
     for (const Beam& beam : beams_) histories_->keep(beam.past.history);
     histories_->forget_the_rest();

@@ -367,6 +367,30 @@ void Search::restart_if_stuck(const Frame& frame) {
   add_label(next, next.step, dictionary_.first_nodes[label.label], extension);
 }
 
+// A word is final once every beam has it, in the same frames, and has begun another.
+std::pair<std::vector<TimedWord>, size_t> Search::words_so_far(size_t first) {
+  settle();
+  const auto unsettled = [&](const Beam& beam) {
+    const Step& step = beam.step;
+    return backtrace_.unsettled(step.label == kNone ? step.previous : backtrace_.add(step));
+  };
+  Transcript best = unsettled(leader());
+  const std::vector<TimedWord> ours = best.timed_words();
+  size_t shared = ours.size();
+  for (const Beam& beam : beams_) {
+    const std::vector<TimedWord> theirs = unsettled(beam).timed_words();
+    const auto end = ours.begin() + std::min(shared, theirs.size() - !theirs.empty());
+    shared = size_t(std::mismatch(ours.begin(), end, theirs.begin()).first - ours.begin());
+  }
+  best.weigh(backtrace_.rivals(), 0);
+  const size_t settled = backtrace_.settled().words.size();
+  require(first <= settled + shared, "fewer words are final");
+  std::vector<TimedWord> words = backtrace_.settled().timed_words(first);
+  for (TimedWord& word : best.timed_words(first - std::min(first, settled)))
+    words.push_back(std::move(word));
+  return {std::move(words), settled + shared - first};
+}
+
 std::pair<std::string, std::string> Search::take_text() {
   const Step& step = leader().step;
   const std::string_view settled = backtrace_.settled_text();

@@ -36,6 +36,10 @@ class Search {
   void feed(const Emissions& emissions, const CancelCheck& check_cancelled = {});
   // The best text so far, in two parts: what has become final since the last call, and the rest.
   std::pair<std::string, std::string> take_text();
+  // The best words so far from the `first` on, which must be final, and how many of them are too.
+  std::pair<std::vector<TimedWord>, size_t> words_so_far(size_t first);
+  // Saves some time where only the text is wanted.
+  void skip_confidence() { weighs_words_ = false; }
   // The best, if the utterance ended here, with each text once. More may be fed afterwards.
   std::vector<Result> results(size_t most);
 
@@ -112,6 +116,7 @@ class Search {
   void offer(const Beam& beam);
   void choose_survivors();
   void prune();
+  void settle();
   void free_unused();
 
   // endings.cpp
@@ -131,6 +136,7 @@ class Search {
   std::optional<Protection> protection_;
   std::vector<Beam> beams_;  // the best first, as of the last frame with a label
   uint32_t frame_ = 0;
+  bool weighs_words_ = true;
   size_t taken_ = 0;  // bytes of settled text
 
   // Of one frame.

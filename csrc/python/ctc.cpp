@@ -96,15 +96,17 @@ void make_plan(Plan* self, const Dictionary& dictionary, const nb::list& entries
                                        std::move(phrases), std::move(moves))};
 }
 
+nb::list as_list(const std::vector<TimedWord>& words) {
+  nb::list tuples;
+  for (const auto& [text, start, end, confidence] : words)
+    tuples.append(nb::make_tuple(text, start, end, confidence));
+  return tuples;
+}
+
 nb::list as_list(const std::vector<Result>& results) {
   nb::list beams;
   for (const auto& [transcript, score, acoustic, log10_prob] : results) {
-    nb::list words;
-    for (size_t i = 0; i < transcript.words.size(); ++i) {
-      const Transcript::Word& word = transcript.words[i];
-      words.append(
-          nb::make_tuple(transcript.word_text(i), word.start, word.end, word.confidence()));
-    }
+    const nb::list words = as_list(transcript.timed_words());
     beams.append(nb::make_tuple(transcript.text(), score, acoustic, log10_prob, words));
   }
   return beams;
@@ -125,6 +127,7 @@ std::vector<std::string> decode_all(const Plan& plan, const std::vector<Rows>& b
   for_each_interruptibly(all.size(), threads, 1,
                          [&](size_t rank, const CancelCheck& check_cancelled) {
                            Search search(plan.dictionary, plan.hotwords, settings, state);
+                           search.skip_confidence();
                            try {
                              search.feed(all[order[rank]], check_cancelled);
                            } catch (const std::invalid_argument& error) {
@@ -166,6 +169,11 @@ void bind_ctc(nb::module_& module) {
            [](StreamingSearch& self) {
              const auto [settled, rest] = self.take_text();
              return self.text.update(settled, rest);
+           })
+      .def("words_so_far",
+           [](StreamingSearch& self, size_t first) {
+             const auto [words, final] = self.words_so_far(first);
+             return nb::make_tuple(as_list(words), final);
            })
       .def("results", [](StreamingSearch& self, size_t most) {
         std::vector<Result> results;

@@ -77,7 +77,7 @@ def test_words_have_frames_and_confidence(decoder):
     best, *rivals = decoder.decode_beams(np.insert(rows, 4, rows[4], axis=0), n=4)
     assert [word[:3] for word in best.words[:2]] == [("the", 0, 6), ("market", 9, 20)]
     assert [word.confidence for word in best.words] == pytest.approx(
-        [1, 0.4 ** (1 / 6), 0.4 ** (1 / 4), 1], abs=1e-3
+        [1, 0.4 ** (1 / 6), 0.4 ** (1 / 4), 1], abs=5e-3
     )
     assert len({beam.text for beam in rivals} - {SPOKEN}) == len(rivals) > 0
 

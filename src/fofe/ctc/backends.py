@@ -8,6 +8,7 @@ from fofe.ctc.dictionary import Dictionary
 from fofe.ctc.hotwords import Hotwords
 from fofe.ctc.search.tries import HotwordTrie, Trie
 from fofe.engine.extension import native
+from fofe.recognition.direction import TimedWord
 from fofe.recognition.emissions import Rows
 from fofe.recognition.weights import Settings
 
@@ -19,6 +20,9 @@ class Search(Protocol):
         """Raises ValueError, before it changes anything, if a value is no number."""
 
     def text_so_far(self) -> str: ...
+
+    def words_so_far(self, first: int, /) -> tuple[list[TimedWord], int]:
+        """The best text's words from the `first` on, and how many of those can no longer change."""
 
     def results(self, most: int, /) -> list[tuple[Any, ...]]:
         """The fields of the best `Beam`s, if the utterance ended here; each text comes once."""

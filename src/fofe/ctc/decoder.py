@@ -19,6 +19,7 @@ from fofe.reading.lines import is_blank
 from fofe.recognition.direction import restored_text, restored_words
 from fofe.recognition.emissions import EmissionsReader, Rows
 from fofe.recognition.error_rates import error_rate
+from fofe.recognition.kinds import kind_of
 from fofe.recognition.labels import Labels, LabelSource
 from fofe.recognition.weights import DecodingWeights, Settings
 from fofe.scoring.base import BaseModel
@@ -33,7 +34,7 @@ class Word(NamedTuple):
     text: str
     start: int  # its first frame
     end: int  # the frame after its last label
-    confidence: float  # the geometric mean of its labels' probabilities, each at its best frame
+    confidence: float  # from 0 to 1: how sure the recogniser is, and how far behind any rival is
 
 
 class Beam(NamedTuple):
@@ -66,6 +67,8 @@ class Stream:
         self._reader, self._start, self._lock = reader, start, threading.Lock()
         self._tables, self._search = start(columns)
         self._has_begun = self._finished = False
+        self._final: list[Word] = []
+        self._tentative: list[Word] | None = []  # None until it is asked for
 
     def _take_columns_of(self, rows: Rows) -> None:
         """The labels may have a reading for each of several widths, and the first chunk chooses."""
@@ -88,14 +91,36 @@ class Stream:
                 return self._search.text_so_far()
             self._take_columns_of(rows)
             _searched(self._search.feed, rows)
+            self._tentative = None
             if self._tables.diagnosis.wants_frames:
                 self._tables.diagnosis.see_frames(rows)
             return self._search.text_so_far()
 
+    def _words(self) -> tuple[list[Word], list[Word]]:
+        with self._lock:
+            if self._tentative is None:
+                words, final = self._search.words_so_far(len(self._final))
+                self._final += map(Word._make, words[:final])
+                # A lexicon's word has no text until it is whole.
+                self._tentative = [Word(*word) for word in words[final:] if word[0]]
+            return self._final, self._tentative
+
+    @property
+    def final_words(self) -> list[Word]:
+        """The words that no later frame can change. After `finish`, all of them."""
+        return list(self._words()[0])
+
+    @property
+    def tentative_words(self) -> list[Word]:
+        """The rest of the best text so far."""
+        return list(self._words()[1])
+
     def finish(self) -> str:
         """End the utterance, and return its text."""
         with self._lock:
-            self._finished, text = True, str(self._search.results(1)[0][0])
+            best = Beam(*self._search.results(1)[0])
+            self._finished, text = True, best.text
+            self._final, self._tentative = list(map(Word._make, best.words)), []
         self._tables.diagnosis.see_text(text)
         return text
 
@@ -130,6 +155,7 @@ class CTCDecoder:
             their values show which.
         visual_order: True if the frames of right-to-left text run from left to right, as in OCR.
             The text then comes out in reading order. By default the model tells.
+        kind: "speech" or "ocr", which have different default weights. By default the labels tell.
     """
 
     def __init__(
@@ -149,8 +175,11 @@ class CTCDecoder:
         hotword_weight: float | None = None,
         emission_type: str | None = None,
         visual_order: bool | None = None,
+        kind: str | None = None,
     ) -> None:
-        options = Options.default(model is not None, lexicon is not None).changed(
+        read = Labels.read(labels, blank, gap)
+        is_speech = kind_of(read, kind) == "speech"
+        options = Options.default(model is not None, lexicon is not None, is_speech).changed(
             weights,
             lm_weight=lm_weight,
             word_bonus=word_bonus,
@@ -159,7 +188,6 @@ class CTCDecoder:
             label_threshold=label_threshold,
             hotword_weight=hotword_weight,
         )
-        read = Labels.read(labels, blank, gap)
         self._build(
             read,
             None if model is None else as_model(model),

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from fofe.errors import check, check_count
-from fofe.recognition.decoder_defaults import OPEN_VOCABULARY, WIDENING, WITH_LEXICON
+from fofe.recognition.decoder_defaults import OPEN_VOCABULARY, SPEECH, WIDENING, WITH_LEXICON
 from fofe.recognition.weights import DecodingWeights, Settings
 
 MOST_BEAMS = 1_000_000
@@ -26,8 +26,8 @@ class Options(NamedTuple):
     label_threshold: float | None = None
 
     @classmethod
-    def default(cls, has_model: bool, has_lexicon: bool) -> "Options":
-        defaults = _defaults(has_lexicon)
+    def default(cls, has_model: bool, has_lexicon: bool, is_speech: bool) -> "Options":
+        defaults = _defaults(has_lexicon) | (SPEECH if is_speech and not has_lexicon else {})
         names = [field.name for field in dataclasses.fields(DecodingWeights)]
         weights = DecodingWeights(*(map(defaults.__getitem__, names) if has_model else (0, 0)))
         return cls(weights, defaults["hotword_weight"])

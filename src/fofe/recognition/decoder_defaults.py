@@ -4,6 +4,7 @@ csrc/capi/CMakeLists.txt copies these tables into C++, so each entry must stay a
 line of its own. `Settings` in weights.py says what they mean.
 """
 
+# These suit OCR, which drops spaces and so wants a bonus for each word.
 OPEN_VOCABULARY = {
     "lm_weight": 0.33,
     "word_bonus": 3.0,
@@ -14,6 +15,12 @@ OPEN_VOCABULARY = {
     "beam_threshold": 8.0,
     "label_threshold": 7.0,
     "recent_words": 3,
+}
+
+# What changes for speech with no lexicon. The pruning widens as for a weight that the user gave.
+SPEECH = {
+    "lm_weight": 0.7,
+    "word_bonus": 0.0,
 }
 
 # What changes with a lexicon. It cannot follow a wrong label as an open vocabulary can, so the
@@ -27,7 +34,7 @@ WITH_LEXICON = {
 }
 
 # Pruning that the user has not set is multiplied by a power of the ratio of `lm_weight` to its
-# default, if that ratio is above 1. These are the powers.
+# value in OPEN_VOCABULARY or WITH_LEXICON, if that ratio is above 1. These are the powers.
 WIDENING = {
     "beam_width": 1.0,
     "beam_threshold": 0.5,

@@ -19,6 +19,7 @@ from fofe.ctc.search.frames import Frame, LabelPruning, read_frames
 from fofe.ctc.search.protection import LOG_SURE, Protection, Verdict, has_label
 from fofe.ctc.search.tries import HotwordTrie, Trie
 from fofe.engine.contract import NO_CONTEXT
+from fofe.recognition.direction import TimedWord
 from fofe.recognition.emissions import Rows
 from fofe.recognition.weights import Settings
 
@@ -93,7 +94,7 @@ class Search:
             self._extend(beam, frame)
         if self._has_lexicon:
             self._restart_if_stuck(frame)
-        self._beams = self._candidates.pruned(self._endings.scored)
+        self._beams = self._candidates.pruned(self._endings.scored, self._endings.note_rival)
 
     def _protected(self, frame: Frame) -> Frame:
         if self._protection is None:
@@ -308,6 +309,20 @@ class Search:
         step = self._leader().step
         last = step.previous if step.label is None else step
         return self._endings.transcript(last)[0].rstrip(" ")
+
+    def words_so_far(self, first: int) -> tuple[list[TimedWord], int]:
+        """A word is final once every beam has it, in the same frames, and has begun another."""
+
+        def words(beam: Beam) -> list[TimedWord]:
+            step = beam.step
+            return self._endings.transcript(step.previous if step.label is None else step)[1]
+
+        best = words(self._leader())
+        final = len(best)
+        for finished in (words(beam)[:-1] for beam in self._beams):
+            final = min(final, len(finished))
+            final = next((at for at in range(first, final) if finished[at] != best[at]), final)
+        return self._endings.rivals.weighed(best[first:]), final - first
 
     def results(self, most: int) -> list[tuple[Any, ...]]:
         return self._endings.results(self._beams, self._leader(), most)

@@ -31,6 +31,18 @@ def unit_steps(last: Step) -> list[Step]:
     return steps[::-1]
 
 
+def before_parting(ours: Step | None, theirs: Step | None) -> Step | None:
+    """The last step before the word in which two paths part."""
+    while ours and theirs and ours is not theirs:
+        if ours.start > theirs.start:
+            ours = ours.previous
+        else:
+            theirs = theirs.previous
+    while ours and theirs and not ours.new_word:
+        ours = ours.previous
+    return ours.previous if ours and theirs else None
+
+
 def model_text(last: Step, dictionary: Dictionary) -> str:
     """What the model reads for the unit that ends so."""
     labels = (dictionary.labels[step.label or 0] for step in unit_steps(last))
@@ -39,11 +51,11 @@ def model_text(last: Step, dictionary: Dictionary) -> str:
 
 
 def transcript(
-    last: Step | None, dictionary: Dictionary, texts: Sequence[str]
+    last: Step | None, dictionary: Dictionary, texts: Sequence[str], after: Step | None = None
 ) -> tuple[str, list[tuple[str, int, int, float]]]:
     """The text, and each word's text, frames and confidence. `texts` are a lexicon's words."""
     words: list[list[Step]] = [[]]  # backwards
-    while last:
+    while last and last is not after:
         words[-1].append(last)
         if last.new_word:
             words.append([])

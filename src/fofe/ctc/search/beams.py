@@ -102,8 +102,13 @@ class Candidates:
         reserves.sort(key=lambda beam: -beam.score - beam.prospect.partial)
         return safe + reserves[:width]
 
-    def pruned(self, scored: Callable[[Past], Past]) -> list[Beam]:
-        """The best first. The model scores the words that only these have just finished."""
+    def pruned(
+        self, scored: Callable[[Past], Past], merged: Callable[[Beam, Beam], None]
+    ) -> list[Beam]:
+        """The best first. The model scores the words that only these have just finished.
+
+        `merged` is told of each beam that takes another's place, and of that other.
+        """
         beams, settings = self._survivors(), self._settings
         for beam in beams:
             beam.past = scored(beam.past)
@@ -112,6 +117,8 @@ class Candidates:
         for beam in sorted(beams, key=lambda beam: -beam.score):
             # No two FOFE states are equal, but those that end alike predict much alike.
             past = (beam.past.recent, beam.past.phrase) if settings.recent_words else beam.past.hash
-            if beam.best_case >= least:
-                kept.setdefault((past, beam.word), beam)
+            if beam.best_case < least:
+                continue
+            if (winner := kept.setdefault((past, beam.word), beam)) is not beam:
+                merged(winner, beam)
         return list(kept.values())

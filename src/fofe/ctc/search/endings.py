@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from fofe.ctc.dictionary import Dictionary, Entry
-from fofe.ctc.search.backtrace import Step, model_text, transcript, unit_steps
+from fofe.ctc.search.backtrace import Step, before_parting, model_text, transcript, unit_steps
 from fofe.ctc.search.beams import Beam, Past, log_add
+from fofe.ctc.search.rivals import Rivals
 from fofe.ctc.search.tries import HotwordTrie, Trie
 from fofe.recognition.weights import Settings
 from fofe.text.tokenizer import END_ID, UNKNOWN_ID
 
 _SYMBOL_COST = 0.6  # log10; a rough one, under a subword or character model
+
+_LAST_RIVALS = 16  # of the hypotheses at an utterance's end
 
 
 class Endings:
@@ -29,6 +32,7 @@ class Endings:
         self._dictionary, self._trie, self._hot, self._settings = dictionary, trie, hot, settings
         self._scorer = scorer = dictionary.model.scorer if dictionary.model else None
         self.weight = settings.lm_weight * math.log(10) if scorer else 0.0
+        self.rivals, self._texts = Rivals(), dictionary.texts + hot.texts
         self._unknown = float(scorer.unigram[UNKNOWN_ID]) if scorer else 0.0
 
     def between_words(self, past: Past, last: Step | None, acoustic: float = 0.0) -> Beam:
@@ -117,8 +121,16 @@ class Endings:
             estimate=0.0,
         )
 
-    def transcript(self, last: Step | None) -> tuple[str, list[tuple[str, int, int, float]]]:
-        return transcript(last, self._dictionary, self._dictionary.texts + self._hot.texts)
+    def transcript(
+        self, last: Step | None, after: Step | None = None
+    ) -> tuple[str, list[tuple[str, int, int, float]]]:
+        return transcript(last, self._dictionary, self._texts, after)
+
+    def note_rival(self, winner: Beam, loser: Beam) -> None:
+        tips = winner.step.previous, loser.step.previous
+        shared = before_parting(*tips)
+        ours, theirs = (self.transcript(tip, shared)[1] for tip in tips)
+        self.rivals.note(ours, theirs, winner.score - loser.score)
 
     def results(self, beams: Sequence[Beam], leader: Beam, most: int) -> list[tuple[Any, ...]]:
         ended: dict[int, Beam] = {}
@@ -136,9 +148,17 @@ class Endings:
         for beam in ended.values():
             beam.past = self.scored(self.scored(beam.past)._replace(unscored=(END_ID,)))
         results: dict[str, tuple[Any, ...]] = {}
-        for beam in sorted(ended.values(), key=lambda beam: -beam.score):
+        ranked = sorted(ended.values(), key=lambda beam: -beam.score)
+        last_rivals = [
+            (self.transcript(b.step.previous)[1], b.score) for b in ranked[:_LAST_RIVALS]
+        ]
+        for beam in ranked:
             if len(results) == most:
                 break
             text, words = self.transcript(beam.step.previous)
+            rivals = self.rivals.copy()
+            for rival, score in last_rivals:
+                rivals.note(words, rival, beam.score - score)
+            words = rivals.weighed(words)
             results.setdefault(text, (text, beam.score, beam.acoustic, beam.past.log10_prob, words))
         return list(results.values())

@@ -1,0 +1,18 @@
+"""Speech and OCR want different weights. Unless the user names the kind, the labels suggest it."""
+
+from fofe.errors import check
+from fofe.recognition.labels import Labels
+
+KINDS = "speech", "ocr"
+
+
+def kind_of(labels: Labels, named: str | None) -> str:
+    """csrc/capi/ctc.cpp guesses in the same way."""
+    if named is not None:
+        check(named in KINDS, f"kind must be 'speech' or 'ocr'; got {named!r}")
+        return named
+    names, blank = labels.names, labels.names[labels.blank]
+    has_pieces = any(name.startswith(("▁", "##")) and name != "##" for name in names)
+    if has_pieces or blank in ("<pad>", "[PAD]"):
+        return "speech"
+    return "ocr" if "0" in names or (labels.blank == 0 and not blank) else "speech"
