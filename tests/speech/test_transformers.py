@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 import string
 
 import numpy as np
@@ -154,3 +155,31 @@ def test_generate_follows_the_model(model, pieces, beams):
     assert generated(LogitsProcessor(model, pieces, 0)) == plain
     steered = generated(LogitsProcessor(model, pieces, 1, word_bonus=6, candidates=300))
     assert known(steered) > known(plain)
+
+
+def test_the_pipeline_takes_our_decoder(parts, logits, model):
+    if int(transformers.__version__.split(".")[0]) > 5:
+        pytest.skip("it no longer takes any")
+    _, network, extractor, tokenizer = parts
+    decoder = fofe.build_ctcdecoder(tokenizer.get_vocab(), model)
+    recognise = transformers.pipeline(
+        "automatic-speech-recognition",
+        network,
+        feature_extractor=extractor,
+        tokenizer=tokenizer,
+        decoder=decoder,
+    )
+    made = recognise(SAMPLES, return_timestamps="word")
+    assert made["text"] == decoder.decode(logits) == " ".join(c["text"] for c in made["chunks"])
+
+
+def test_the_processor_takes_our_decoder(parts, logits, model):
+    pytest.importorskip("pyctcdecode")
+    if not hasattr(transformers, "Wav2Vec2ProcessorWithLM"):
+        pytest.skip("it is gone")
+    _, _, extractor, tokenizer = parts
+    decoder = pickle.loads(pickle.dumps(fofe.build_ctcdecoder(tokenizer.get_vocab(), model)))
+    processor = transformers.Wav2Vec2ProcessorWithLM(extractor, tokenizer, decoder)
+    assert processor.decode(logits.numpy()).text == decoder.decode(logits) != ""
+    batch = processor.batch_decode(logits.numpy()[None], num_processes=1, output_word_offsets=True)
+    assert batch.text == [" ".join(word["word"] for word in batch.word_offsets[0])]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fofe.ctc.decoder import CTCDecoder
+from fofe.ctc.for_transformers import acceptable_class
 from fofe.ctc.hotwords.lists import HotwordSource, frozen
 from fofe.ctc.transcribing import decode_each
 from fofe.ctc.utterances import Utterance
@@ -59,6 +60,9 @@ class BeamSearchDecoderCTC:
     def __init__(self, labels: Labels, model: BaseModel | None, weights: DecodingWeights) -> None:
         self._model, self.decoder = model, CTCDecoder(labels, model, weights=weights)
         self._last_hotwords: tuple[list[Any], list[Any]] = [], []  # given, and usable
+
+    def __new__(cls, *arguments: Any, **named: Any) -> "BeamSearchDecoderCTC":
+        return object.__new__(acceptable_class(cls) if cls is BeamSearchDecoderCTC else cls)
 
     def reset_params(
         self,
