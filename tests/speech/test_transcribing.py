@@ -18,7 +18,7 @@ import fofe
 from fofe.speech import chunks
 from fofe.speech.audio import Audio, read_array
 from fofe.speech.chunks import Chunking
-from fofe.speech.transcribing import transcribe
+from fofe.speech.transcribing import AudioStream, transcribe
 from fofe.speech.transcript import TimedWord, Transcript, Utterance
 
 PLAIN = fofe.CTCDecoder(NAMES, None)
@@ -32,7 +32,7 @@ def speech(count, seed=0):
 
 def transcript(samples, model=None, chunking=SHORT, decoder=PLAIN):
     audio = samples if isinstance(samples, Audio) else read_array(samples, RATE, RATE)
-    return transcribe(audio, model or ToneModel(), chunking, decoder, None, False)
+    return transcribe(audio, AudioStream(model or ToneModel(), chunking, decoder), RATE)
 
 
 def test_words_have_their_times_and_pauses_end_utterances():
@@ -149,3 +149,19 @@ def test_json_and_unknown_formats(tmp_path):
     assert [TimedWord(**word) for word in read["words"]] == made.words and read["text"] == made.text
     with pytest.raises(fofe.FofeError, match=r"\.srt"):
         made.save(tmp_path / "a.doc")
+
+
+def test_live_words_become_final_within_seconds():
+    samples = spoken(text := f"{speech(20)}.{speech(20, 1)}", 48000)
+    stream = AudioStream(ToneModel(), Chunking(3, 0.5, 0.1), PLAIN, sample_rate=48000)
+    final, tentative = [], set()
+    for at in range(0, len(samples), 4800):
+        update = stream.feed(np.stack([samples[at : at + 4800]] * 2, axis=1))
+        assert all(0 < at / 48000 - word.end < 2.5 for word in update.final)
+        final += update.final
+        tentative |= {word.text for word in update.tentative}
+    assert len(final) > 35 and tentative - set(WORDS)
+    final += stream.finish().final
+    assert final == stream.transcript.words and stream.transcript.text == text.replace(".", " ")
+    with pytest.raises(fofe.FofeError, match="finished"):
+        stream.feed(samples)

@@ -72,7 +72,7 @@ def _resampled(blocks: Iterable[tuple[Samples, int]], wanted: int) -> Iterator[S
     yield resampler.finish()
 
 
-def _channels_last(given: Any) -> NDArray[Any]:
+def _channels_last(given: Any, is_so: bool) -> NDArray[Any]:
     array = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given)
     check(
         array.ndim in (1, 2) and (array.dtype.kind == "f" or array.dtype.name in _INTEGERS),
@@ -81,7 +81,7 @@ def _channels_last(given: Any) -> NDArray[Any]:
     )
     if array.ndim == 1 or not array.size:
         return array.reshape(-1, 1)
-    array = array.T if array.shape[0] < array.shape[1] else array
+    array = array.T if array.shape[0] < array.shape[1] and not is_so else array
     check(
         array.shape[1] <= _MOST_CHANNELS,
         f"an array of shape {array.shape} is not audio. Give (samples,) or (samples, channels).",
@@ -89,9 +89,9 @@ def _channels_last(given: Any) -> NDArray[Any]:
     return array
 
 
-def mono(given: Any) -> Samples:
-    """The mean of an array's channels, which are its shorter axis."""
-    array = _channels_last(given)
+def mono(given: Any, channels_last: bool = False) -> Samples:
+    """The mean of an array's channels, which by default are its shorter axis."""
+    array = _channels_last(given, channels_last)
     zero, scale = _INTEGERS.get(array.dtype.name, (0, 1))
     samples: Samples = (array.mean(axis=1, dtype=np.float32) - zero) / scale
     check(np.isfinite(samples).all(), "the audio has NaN or infinite samples. Check its source.")

@@ -46,7 +46,7 @@ class PauseFinder:
             self._length += 1
             if labels.texts[label]:
                 self._quiet, self._has_text = 0, True
-                self._between_words = False
+                self._between_words = label in labels.closing
             else:
                 self._quiet += 1
                 self._between_words |= labels.opens[label]

@@ -1,12 +1,12 @@
 """`Transcriber`: a recording in, timed words and subtitles out."""
 
 import os
-from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
 from fofe.adapters.transformers.acoustic import TransformersModel
 from fofe.ctc.decoder import CTCDecoder
+from fofe.ctc.hotwords.lists import HotwordSource
 from fofe.errors import check
 from fofe.files import StrPath
 from fofe.progress import show_progress
@@ -15,8 +15,10 @@ from fofe.scoring.base import BaseModel
 from fofe.scoring.model import as_model
 from fofe.speech.audio import read_array, read_file
 from fofe.speech.chunks import Chunking
-from fofe.speech.transcribing import transcribe
+from fofe.speech.transcribing import AudioStream, transcribe
 from fofe.speech.transcript import Transcript
+
+_LIVE_CONTEXT, _LIVE_MARGIN = 4.0, 0.3  # seconds; see `Chunking`
 
 
 class Transcriber:
@@ -51,7 +53,7 @@ class Transcriber:
         )
         self._chunking = Chunking(chunk_seconds, 0.8 * chunk_seconds, 0.05 * chunk_seconds)
         opened = None if model is None else as_model(model)  # before the slower download
-        self._has_documents = opened is not None and opened.scorer.document
+        self._carries = opened is not None and opened.scorer.document
         self._acoustic = TransformersModel(acoustic_model, device)
         self.decoder = CTCDecoder(
             self._acoustic.labels,
@@ -60,6 +62,9 @@ class Transcriber:
             lm_weight=lm_weight,
             word_bonus=word_bonus,
             beam_width=beam_width,
+            emission_type="logits",
+            visual_order=False,
+            kind="speech",
         )
 
     def transcribe(
@@ -67,7 +72,7 @@ class Transcriber:
         audio: Any,
         sample_rate: int | None = None,
         *,
-        hotwords: Any = None,
+        hotwords: HotwordSource | None = None,
         partial: bool = False,
         progress: bool = False,
     ) -> Transcript:
@@ -83,13 +88,21 @@ class Transcriber:
         is_file, wanted = isinstance(audio, str | os.PathLike), self._acoustic.sample_rate
         check(is_file or sample_rate, "an array does not say its rate. Pass it as `sample_rate`.")
         check(not (is_file and sample_rate), "a file says its own rate. Leave `sample_rate` out.")
-        hotwords = list(hotwords) if isinstance(hotwords, Iterator) else hotwords
-        self.decoder.stream(hotwords)  # which refuses a faulty one before the long work
+        stream = AudioStream(self._acoustic, self._chunking, self.decoder, hotwords, self._carries)
         with show_progress(progress):
             if sample_rate:
-                read = read_array(audio, sample_rate, wanted)
-            else:
-                read = read_file(audio, wanted, partial)
-            return transcribe(
-                read, self._acoustic, self._chunking, self.decoder, hotwords, self._has_documents
-            )
+                return transcribe(read_array(audio, sample_rate, wanted), stream, wanted)
+            return transcribe(read_file(audio, wanted, partial), stream, wanted)
+
+    def stream(
+        self, sample_rate: int, *, hotwords: HotwordSource | None = None, step_seconds: float = 2.0
+    ) -> AudioStream:
+        """Live audio. Each step runs the acoustic model on itself and the four seconds before."""
+        check(
+            isinstance(step_seconds, Real) and 0.1 <= step_seconds <= 600,
+            f"step_seconds must be from 0.1 to 600; got {step_seconds!r}",
+        )
+        chunking = Chunking(step_seconds + _LIVE_CONTEXT, step_seconds, _LIVE_MARGIN)
+        return AudioStream(
+            self._acoustic, chunking, self.decoder, hotwords, self._carries, sample_rate
+        )

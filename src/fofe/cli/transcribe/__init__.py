@@ -14,14 +14,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fofe.cli import options as shared
-from fofe.errors import check
+from fofe.cli.transcribe import audio
+from fofe.errors import check, require
 from fofe.files import check_writable, replace_atomically
 from fofe.reading.reader import Reading
 from fofe.scoring.model import Model
 
 if TYPE_CHECKING:
     from fofe.ctc.decoder import Beam
+    from fofe.recognition.labels import Labels
     from fofe.recognition.weights import DecodingWeights
+    from fofe.scoring.base import BaseModel
 
 log = logging.getLogger("fofe")
 
@@ -125,9 +128,15 @@ def show_labels(file: str, blank: str | None, gap: str | None) -> None:
 
 @click.command()
 @shared.model
-@click.argument("emissions", nargs=-1, required=True)
+@click.argument("emissions", nargs=-1, required=True, metavar="FILES...")
+@audio.options
 @click.option(
-    "--labels", required=True, metavar="FILE", help="The recogniser's; see `fofe labels`."
+    "--labels", metavar="FILE", help="The recogniser's, for emissions; see `fofe labels`."
+)
+@click.option(
+    "--kind",
+    type=click.Choice(["speech", "ocr"]),
+    help="Chooses the default weights. Default: told by the labels.",
 )
 @_blank
 @_delimiter
@@ -176,7 +185,7 @@ def show_labels(file: str, blank: str | None, gap: str | None) -> None:
 def transcribe(
     model: str,
     emissions: tuple[str, ...],
-    labels: str,
+    labels: str | None,
     lexicon: str | None,
     hotword: tuple[str, ...],
     hotwords: str | None,
@@ -195,12 +204,16 @@ def transcribe(
     reading: Reading,
     **settings: Any,
 ) -> None:
-    """Decode a CTC recogniser's output, and print `id text` for each utterance.
+    """Transcribe recordings, or decode a CTC recogniser's output.
 
-    EMISSIONS are .npy, .npz or safetensors files, or folders of them, that hold logits, log
-    probabilities or probabilities as (frames, labels). An archive has an array for each id, or
-    `logprobs`, `lengths` and `ids`. MODEL may be `none`, to decode without one.
-    With --refs it prints the error rates instead, and -o takes the transcripts.
+    With --acoustic-model, FILES are audio or video, and -o takes .txt, .json, .srt or .vtt, or
+    a folder. - reads raw 16-bit little-endian audio, and prints words as they become final.
+
+    With --labels, it prints `id text` for each utterance. FILES are .npy, .npz or safetensors
+    files, or folders of them, that hold logits, log probabilities or probabilities as (frames,
+    labels). An archive has an array for each id, or `logprobs`, `lengths` and `ids`. MODEL may be
+    `none`, to decode without one. With --refs it prints the error rates instead, and -o takes the
+    transcripts.
     """
     from fofe.ctc.decoder import CTCDecoder
     from fofe.ctc.hotwords.lists import read_hotwords
@@ -211,6 +224,55 @@ def transcribe(
     from fofe.recognition.weights import DecodingWeights
     from fofe.rescoring.nbest import references_of
 
+    sound = audio.AudioOptions(*map(settings.pop, audio.AudioOptions._fields))
+    given = {name: value for name in _WEIGHTS if (value := settings.pop(name)) is not None}
+    has_model = model.lower() != "none" or os.path.isfile(model)
+    carrying = carry_context or recordings is not None
+    check(
+        has_model or not (carrying or any(mixing)),
+        "--carry-context and --mix need a model. Name one in the place of `none`.",
+    )
+    hot = (*hotword, *(read_hotwords(hotwords, reading) if hotwords else []))
+
+    def opened() -> "BaseModel | None":
+        return mixing.scorer(Model(model), reading) if has_model else None
+
+    def decoder_for(labels: "Path | Labels", scorer: "BaseModel | None") -> CTCDecoder:
+        made = CTCDecoder(
+            labels,
+            scorer,
+            lexicon=read_spellings(lexicon, reading) if lexicon else None,
+            weights=DecodingWeights.load(weights) if weights else None,
+            **settings,
+        )
+        return made.replace(weights=replace(made.weights, **given))
+
+    if sound.acoustic_model:
+        from fofe.adapters.transformers import Transcriber
+
+        unused = {"labels": labels, "refs": refs, "tune": tune, "nbest": nbest}
+        unused |= {"recordings": recordings, "save_weights": save_weights, "time_major": time_major}
+        unused |= {
+            name: settings[name] for name in ("blank", "gap", "emission_type", "visual_order")
+        }
+        audio.refuse(unused, "is for files of emissions. Leave it out, or --acoustic-model.")
+        job, scorer = audio.AudioJob(emissions, output, as_json, sound), opened()
+        transcriber = Transcriber(sound.acoustic_model, scorer, device=sound.device)
+        settings |= {
+            "kind": settings["kind"] or "speech",
+            "emission_type": "logits",
+            "visual_order": False,
+        }
+        transcriber.decoder = decoder_for(transcriber.decoder.labels, scorer)
+        if threads:
+            require("torch", "transformers").set_num_threads(threads)
+        return job.run(transcriber, hot)
+    audio.refuse(sound._asdict(), "is for audio. Name a speech model with --acoustic-model.")
+    if labels is None:
+        raise click.UsageError(
+            "give --acoustic-model NAME for audio, such as facebook/wav2vec2-base-960h, "
+            "or --labels FILE for a recogniser's emissions."
+        )
     check(refs or not tune, "--tune needs the true transcripts. Give them with --refs.")
     check(
         output or not (refs and nbest),
@@ -222,27 +284,11 @@ def transcribe(
         if path and path != "-":
             check_writable(path, inputs + utterances.files)
     references = references_of(refs, utterances.places, reading) if refs else []
-    listed = read_hotwords(hotwords, reading) if hotwords else []
-
-    given = {name: value for name in _WEIGHTS if (value := settings.pop(name)) is not None}
-    has_model = model.lower() != "none" or os.path.isfile(model)
-    carrying = carry_context or recordings is not None
-    check(
-        has_model or not (carrying or any(mixing)),
-        "--carry-context and --mix need a model. Name one in the place of `none`.",
-    )
     if recordings:
         in_order = read_recordings(recordings, utterances.places, reading)
     else:
         in_order = recordings_by_id(utterances.places) if carrying else []
-    decoder = CTCDecoder(
-        Path(labels),
-        mixing.scorer(Model(model), reading) if has_model else None,
-        lexicon=read_spellings(lexicon, reading) if lexicon else None,
-        weights=DecodingWeights.load(weights) if weights else None,
-        **settings,
-    )
-    decoder = decoder.replace(weights=replace(decoder.weights, **given))
+    decoder = decoder_for(Path(labels), opened())
     if tune:
         held = list(utterances)
         with _progress("tuning", None):
@@ -252,7 +298,7 @@ def transcribe(
         decoder.weights.save(save_weights)
 
     separator = "\t" if any(len(id.split()) > 1 for id in utterances.places) else " "
-    decode = partial(decoder.decode_beams, n=nbest or 1, hotwords=(*hotword, *listed))
+    decode = partial(decoder.decode_beams, n=nbest or 1, hotwords=hot)
     printing = output == "-" or not (output or refs)
     texts = []
     with (
