@@ -17,8 +17,8 @@ using Values = std::map<std::string, double>;
 bool is_speech(const std::vector<std::string_view>& names, size_t blank) {
   bool has_digits = false;
   for (std::string_view name : names) {
-    if (name.rfind("\xe2\x96\x81", 0) == 0 || (name.rfind("##", 0) == 0 && name != "##"))
-      return true;
+    for (const char* piece_mark : {"\xe2\x96\x81", "\xc4\xa0", "##", "@@", "</w>"})
+      if (name.find(piece_mark) != name.npos) return false;
     has_digits |= name == "0";
   }
   const std::string_view name = blank < names.size() ? names[blank] : "";

@@ -59,7 +59,7 @@ def test_final_words_never_change_and_do_not_wait_for_the_end(either_search, mod
     [
         (["<pad>", "<s>", "|", *string.ascii_uppercase, *string.digits], "speech"),
         ([" ", *string.ascii_lowercase, ""], "speech"),
-        (["", "▁the", "▁", *string.ascii_lowercase, *string.digits], "speech"),
+        (["<pad>", "▁the", "▁", *string.ascii_lowercase], "ocr"),
         (LETTERS, "ocr"),
         ([" ", *string.ascii_letters, *string.digits, "<blank>"], "ocr"),
     ],

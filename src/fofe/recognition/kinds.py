@@ -4,6 +4,7 @@ from fofe.errors import check
 from fofe.recognition.labels import Labels
 
 KINDS = "speech", "ocr"
+_PIECE_MARKS = "▁", "Ġ", "##", "@@", "</w>"
 
 
 def kind_of(labels: Labels, named: str | None) -> str:
@@ -12,7 +13,9 @@ def kind_of(labels: Labels, named: str | None) -> str:
         check(named in KINDS, f"kind must be 'speech' or 'ocr'; got {named!r}")
         return named
     names, blank = labels.names, labels.names[labels.blank]
-    has_pieces = any(name.startswith(("▁", "##")) and name != "##" for name in names)
-    if has_pieces or blank in ("<pad>", "[PAD]"):
+    # One frame may hold a whole word piece, which a heavy model could drop however sure it is.
+    if any(mark in name for name in names for mark in _PIECE_MARKS):
+        return "ocr"
+    if blank in ("<pad>", "[PAD]"):
         return "speech"
     return "ocr" if "0" in names or (labels.blank == 0 and not blank) else "speech"
