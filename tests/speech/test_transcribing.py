@@ -89,10 +89,13 @@ def test_silence_is_empty_and_spares_the_model(seconds):
     assert [made.formatted(each) for each in ("txt", "srt", "vtt")] == ["", "", "WEBVTT\n\n"]
 
 
-def test_a_model_decodes_each_utterance(model):
+@pytest.mark.parametrize("variant", ["default", "document"])
+def test_a_model_decodes_each_utterance(trained, variant, caplog):
+    model = trained(variant)
     lines = ["".join(c for c in line.lower() if c == " " or c in NAMES) for line in sentences(3)]
     made = transcript(spoken(".".join(lines)), decoder=fofe.CTCDecoder(NAMES, model))
     assert made.formatted("txt").splitlines() == [" ".join(line.split()) for line in lines]
+    assert "context" not in caplog.text
 
 
 def timed(texts, space=" ", start=0.0, seed=0):

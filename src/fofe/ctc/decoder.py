@@ -208,6 +208,7 @@ class CTCDecoder:
     ) -> None:
         self.labels, self.lexicon_given = labels, lexicon is not None
         self._model, self._lexicon, self._said_context_is_unused = model, lexicon, False
+        self.uses_context = model is not None and model.scorer.document
         self._emission_type, self._visual_order = emission_type, visual_order
         self._reader = EmissionsReader(labels, emission_type)
         self._set_options(Options(**options))

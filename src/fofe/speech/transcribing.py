@@ -31,7 +31,6 @@ class AudioStream:
         chunking: Chunking,
         decoder: CTCDecoder,
         hotwords: HotwordSource | None = None,
-        carry_context: bool = False,
         sample_rate: int | None = None,
     ) -> None:
         check_rate(sample_rate := model.sample_rate if sample_rate is None else sample_rate)
@@ -39,7 +38,7 @@ class AudioStream:
         self._resampler = Resampler(sample_rate, model.sample_rate)
         self._chunker = Chunker(model, chunking)
         self._pauses = PauseFinder(model.labels, self._frame_seconds)
-        self._decoder, self._hotwords, self._carries = decoder, frozen(hotwords), carry_context
+        self._decoder, self._hotwords = decoder, frozen(hotwords)
         self._context: State | None = None
         self._search = decoder.stream(self._hotwords)
         self._utterances: list[Utterance] = []
@@ -63,7 +62,7 @@ class AudioStream:
         final = self._newly_final()
         if self._told:
             self._utterances.append(Utterance(text, self._timed(self._search.final_words)))
-            if self._carries:
+            if self._decoder.uses_context:
                 self._context = self._decoder.context_after(text, self._context)
         self._search = self._decoder.stream(self._hotwords, context=self._context)
         self._first_frame, self._told = self._frames, 0

@@ -53,7 +53,6 @@ class Transcriber:
         )
         self._chunking = Chunking(chunk_seconds, 0.8 * chunk_seconds, 0.05 * chunk_seconds)
         opened = None if model is None else as_model(model)  # before the slower download
-        self._carries = opened is not None and opened.scorer.document
         self._acoustic = TransformersModel(acoustic_model, device)
         self.decoder = CTCDecoder(
             self._acoustic.labels,
@@ -64,7 +63,6 @@ class Transcriber:
             beam_width=beam_width,
             emission_type="logits",
             visual_order=False,
-            kind="speech",
         )
 
     def transcribe(
@@ -88,7 +86,7 @@ class Transcriber:
         is_file, wanted = isinstance(audio, str | os.PathLike), self._acoustic.sample_rate
         check(is_file or sample_rate, "an array does not say its rate. Pass it as `sample_rate`.")
         check(not (is_file and sample_rate), "a file says its own rate. Leave `sample_rate` out.")
-        stream = AudioStream(self._acoustic, self._chunking, self.decoder, hotwords, self._carries)
+        stream = AudioStream(self._acoustic, self._chunking, self.decoder, hotwords)
         with show_progress(progress):
             if sample_rate:
                 return transcribe(read_array(audio, sample_rate, wanted), stream, wanted)
@@ -103,6 +101,4 @@ class Transcriber:
             f"step_seconds must be from 0.1 to 600; got {step_seconds!r}",
         )
         chunking = Chunking(step_seconds + _LIVE_CONTEXT, step_seconds, _LIVE_MARGIN)
-        return AudioStream(
-            self._acoustic, chunking, self.decoder, hotwords, self._carries, sample_rate
-        )
+        return AudioStream(self._acoustic, chunking, self.decoder, hotwords, sample_rate)

@@ -257,12 +257,8 @@ def transcribe(
         }
         audio.refuse(unused, "is for files of emissions. Leave it out, or --acoustic-model.")
         job, scorer = audio.AudioJob(emissions, output, as_json, sound), opened()
-        transcriber = Transcriber(sound.acoustic_model, scorer, device=sound.device)
-        settings |= {
-            "kind": settings["kind"] or "speech",
-            "emission_type": "logits",
-            "visual_order": False,
-        }
+        transcriber = Transcriber(sound.acoustic_model, None, device=sound.device)
+        settings |= {"emission_type": "logits", "visual_order": False}
         transcriber.decoder = decoder_for(transcriber.decoder.labels, scorer)
         if threads:
             require("torch", "transformers").set_num_threads(threads)
