@@ -14,9 +14,32 @@ struct Order {
   double least_gate;
 };
 constexpr Order kOrders[] = {{0.065, 150, 0.17}, {0.6, 0.3, 0.12}, {0.4, 2.5, 0.6}};
-constexpr double kHalfGate = 2.7, kNewWordsShare = 0.75, kRecentFactor = 0.65;
+constexpr double kHalfGate = 4, kNewWordsShare = 0.75, kRecentFactor = 0.65;
 constexpr Order kRecent = {0.008, 0, 0.15};
 constexpr double kWholeWeight = LearnedCounts::kWhole;
+
+// Its mean over a fixed text, of words at even steps of the unigram distribution.
+float usual_unknown_score(const Scorer& model) {
+  constexpr size_t kWords = 256, kStride = 97;
+  std::vector<float> unigram(model.vocabulary_size());
+  model.distribution(model.loaded_state({}).data(), unigram.data());
+  std::vector<double> sums;
+  for (float score : unigram)
+    sums.push_back((sums.empty() ? 0 : sums.back()) + std::pow(10.0, score));
+  Buffer<uint8_t> state(model.start_state(), model.start_state() + model.state_bytes());
+  uint8_t* bytes = state.data();
+  double total = 0;
+  for (size_t i = 0; i < kWords; ++i) {
+    const double place = (i * kStride % kWords + 0.5) / kWords * sums.back();
+    const WordId word =
+        WordId(std::lower_bound(sums.begin(), sums.end() - 1, place) - sums.begin());
+    float score;
+    model.advance(&bytes, &word, 1, &bytes);
+    model.score(&bytes, &kUnknown, 1, &score);
+    total += score;
+  }
+  return float(total / kWords);
+}
 
 }  // namespace
 
@@ -39,7 +62,7 @@ AdaptedScorer::AdaptedScorer(std::shared_ptr<const ModelScorer> base, std::strin
     : base_(std::move(base)),
       base_words_(base_->vocabulary_size()),
       base_bytes_(base_->state_bytes()),
-      usual_unknown_score_(base_->unigram(kUnknown)),
+      usual_unknown_score_(usual_unknown_score(*base_)),
       counts_(base_->model(), saved, capacity),
       start_(state_bytes()) {
   std::memcpy(start_.data(), base_->start_state(), base_bytes_);

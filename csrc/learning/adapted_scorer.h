@@ -55,7 +55,7 @@ class AdaptedScorer final : public Scorer {
 
   std::shared_ptr<const ModelScorer> base_;
   size_t base_words_, base_bytes_;
-  float usual_unknown_score_;  // <unk>'s with no context
+  float usual_unknown_score_;
   LearnedCounts counts_;
   Buffer<uint8_t> start_;
 };

@@ -5,10 +5,12 @@ import os
 import pickle
 import random
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from models import LINES, SINGLE, TEXTS, file_of, opened
+from synthetic import synthetic
 
 import fofe
 from fofe.engine.extension import engine_names, native
@@ -78,6 +80,19 @@ def test_the_native_learner_is_its_reference_through_pruning_and_forgetting(fold
         following = ours.distribution(state)
         assert following == pytest.approx(theirs.distribution(state), abs=1e-5)
         assert (10 ** following.astype(float)).sum() == pytest.approx(1, abs=1e-4)
+
+
+def test_the_gate_does_not_lean_on_how_often_training_met_unknown_words():
+    stored, scores = synthetic(), []
+    for unigram in -6, -20:
+        arrays = stored.arrays | {
+            "unigram": np.append(np.float32(unigram), stored.arrays["unigram"][1:])
+        }
+        personal = fofe.Model.from_stored(replace(stored, arrays=arrays), "m").adapted(
+            ["w5 w6"] * 9
+        )
+        scores.append(personal.score("w5 w7"))
+    assert scores[0] == pytest.approx(scores[1], abs=0.05)
 
 
 def test_memory_is_bounded_and_what_recurs_is_kept(general):

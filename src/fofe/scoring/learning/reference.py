@@ -11,6 +11,7 @@ probability of <unk>, since a user's own words tend to stand where an unknown on
 import copy
 import struct
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,9 +46,12 @@ class _Order(NamedTuple):
 
 # For contexts of no, one and two words. These and the weights were tuned on held-out books.
 _ORDERS = _Order(0.065, 150, 0.17), _Order(0.6, 0.3, 0.12), _Order(0.4, 2.5, 0.6)
-_HALF_GATE = 2.7  # times <unk>'s usual probability
+_HALF_GATE = 4  # times <unk>'s usual probability
 _NEW_WORDS_SHARE = 0.75  # of <unk>, at most
 _RECENT, _RECENT_FACTOR = _Order(0.008, 0, 0.15), 0.65  # their shares are a FOFE code
+_PROBE_WORDS, _PROBE_STRIDE = 256, 97
+
+_usual_scores: WeakKeyDictionary[Scorer, float] = WeakKeyDictionary()
 
 
 def split_state(state: bytes) -> tuple[bytes, Latest]:
@@ -57,12 +61,28 @@ def split_state(state: bytes) -> tuple[bytes, Latest]:
     return state[: -LATEST.size], LATEST.unpack(state[-LATEST.size :])
 
 
+def _usual_unknown_score(model: Scorer) -> float:
+    """Its mean over a fixed text, of words at even steps of the unigram distribution.
+
+    <unk>'s own unigram score will not do: it is tiny if training had a place for every word.
+    """
+    sums = np.cumsum(10 ** model.unigram.astype(float))
+    places = (np.arange(_PROBE_WORDS) * _PROBE_STRIDE % _PROBE_WORDS + 0.5) / _PROBE_WORDS
+    states = [model.start_state]
+    for word in np.searchsorted(sums[:-1], places * sums[-1]).tolist():
+        states += model.advance(states[-1:], [word])
+    return float(np.mean(model.score(states[1:], [UNKNOWN_ID] * _PROBE_WORDS)))
+
+
 class ReferenceLearner:
     """See `Learner`."""
 
     def __init__(self, base: Scorer, saved: bytes, capacity: int) -> None:
         self._base, self._counts = base, LearnedCounts(base, saved, capacity)
         self._known_words = len(base.tokenizer.vocabulary)
+        if base not in _usual_scores:
+            _usual_scores[base] = _usual_unknown_score(base)
+        self._usual_score = _usual_scores[base]
 
     def copy(self) -> "ReferenceLearner":
         shared = self._base, self._base.tokenizer.vocabulary
@@ -101,7 +121,7 @@ class ReferenceLearner:
             factor = _NEW_WORDS_SHARE / (total + WHOLE)
             p *= np.where(ids >= self._known_words, factor * weights(NEW_WORDS), 1)
             p[ids == UNKNOWN_ID] *= 1 - factor * total
-        rarer = min(float(self._base.unigram[UNKNOWN_ID] - unknown_score), 300)  # than usual, log10
+        rarer = min(self._usual_score - float(unknown_score), 300)  # than usual, log10
         gate = 1 / (1 + _HALF_GATE * 10**rarer)
         for order, each in zip(_ORDERS, [KNOWN_WORDS, *longer_contexts(latest)], strict=False):
             if context := contexts.get(each):
