@@ -1,4 +1,4 @@
-// What the engine throws. Each door turns it into its own kind of error.
+// What the engine throws. Each binding turns it into its own kind of error.
 #pragma once
 
 #include <stdexcept>

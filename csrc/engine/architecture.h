@@ -1,4 +1,4 @@
-// A network's sizes, as its file states them. The twins are modelfile/architecture.py and
+// A network's sizes, as its file states them. The references are modelfile/architecture.py and
 // layout.py.
 #pragma once
 

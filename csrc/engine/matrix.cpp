@@ -20,7 +20,7 @@ Matrix::Matrix(Tables& tables, const Kernels& kernels, size_t outputs, size_t de
       rows_(std::move(rows)),
       ready_(ready) {
   const size_t spans = (depth_ + kLongestSpan - 1) / kLongestSpan;
-  wanted_spans_ = kernels.short_sums && zero_ && spans <= kMostSpans ? spans : 0;
+  wanted_spans_ = kernels.int16_sums && zero_ && spans <= kMostSpans ? spans : 0;
   tables.claim(spans_, 1);
   tables.claim(terms_, outputs_ / kPanel * term_bytes(wanted_spans_));
   if (!ready) tables.claim(weights_, outputs_ * depth_);
@@ -40,12 +40,13 @@ void Matrix::fill() {
     int8_t* to = weights_ + output / kPanel * kPanel * depth_ + output % kPanel * 4;
     for (size_t k = 0; from && k < true_depth_; ++k) to[k / 4 * kQuad + k % 4] = from[k];
   }
-  // Short sums are used only where these very weights prove them safe. The scores are the same.
+  // Int16 accumulation is used only where these very weights prove it safe. The scores are the
+  // same.
   *spans_ = wanted_spans_ && fill_terms(wanted_spans_) ? uint32_t(wanted_spans_) : 0;
   if (!*spans_) fill_terms(0);
 }
 
-// False if a short sum could overflow.
+// False if an int16 sum could overflow.
 bool Matrix::fill_terms(size_t spans) {
   const int8_t* weights = ready_ ? ready_ : weights_;
   uint8_t* terms = terms_;
@@ -77,7 +78,7 @@ bool Matrix::fill_terms(size_t spans) {
         for (size_t i = 0; i < kQuad; ++i) sums[i] += weights[i], sizes[i] += std::abs(weights[i]);
       bool fits = true;
       for (size_t i = 0; i < 2 * kPanel; ++i) {
-        fits &= sizes[2 * i] + sizes[2 * i + 1] <= kMostShortWeight;
+        fits &= sizes[2 * i] + sizes[2 * i + 1] <= kMostInt16Weight;
         starts[i] = int16_t(-zero_ * (sums[2 * i] + sums[2 * i + 1]));
       }
       if (!fits) return false;

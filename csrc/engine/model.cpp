@@ -47,14 +47,15 @@ Model::Model(std::unique_ptr<File> file, const ModelOptions& options)
   // Tables smaller than the file keep any number of workers under two copies of it.
   const size_t budget = std::max(options.table_bytes, file_->size() / 8 * 7);
   const size_t left = budget > tables_.size() ? budget - tables_.size() : 0;
-  const size_t folded = network_.claim_folded(tables_, std::max(left, options.table_bytes / 4));
+  const size_t precomputed =
+      network_.claim_precomputed(tables_, std::max(left, options.table_bytes / 4));
   const size_t header_hash = std::hash<std::string>()(container_.header_text());
   const std::string name = kTablesVersion + std::to_string(container_.crc()) + " " +
                            std::to_string(header_hash) + " " + options.kernels->name;
   file_->begin_opening();
   tables_.open(name, options.share_tables, [&] {
     const std::vector<WordId> frequent =
-        most_frequent(network_.unigram(), network_.words(), folded);
+        most_frequent(network_.unigram(), network_.words(), precomputed);
     vocabulary_.fill(frequent);
     network_.fill(frequent);
   });

@@ -20,7 +20,7 @@ constexpr uint32_t kSinceFirstRelease = 0x5a5a5a5a;
 struct Network::Scratch {
   Buffer<float> sums, hidden;
   Buffer<uint8_t> rows;
-  FoldedWords::Scratch folding;
+  PrecomputedWords::Scratch precomputing;
   size_t count = 0, word_count = 0;  // of the block being gathered
   Token tokens[kMaxBlock];
   WordId ids[kMaxBlock * kMaxOrder];
@@ -36,7 +36,7 @@ Network::Network(const Container& file, Tables& tables, const Kernels& kernels)
       factors_(file.floats("factors", net_.factors, 0, 1)),
       layout_(net_, factors_),
       output_(file, net_, layout_, tables, kernels),
-      folded_(file, net_, factors_, output_, tables, kernels) {
+      precomputed_(file, net_, factors_, output_, tables, kernels) {
   if (net_.ngram_rows) ngrams_.emplace(file, net_, tables);
   if (net_.context_words) corrections_.emplace(file, net_, kernels);
   const size_t halves = net_.halves(), first = net_.hidden[0];
@@ -62,15 +62,15 @@ Network::Network(const Container& file, Tables& tables, const Kernels& kernels)
   for (size_t index = 0; index < net_.hidden.size(); ++index) {
     const std::string name = "layers." + std::to_string(index) + ".balance";
     const size_t width = net_.hidden[index];
-    Buffer<float>& balance = balances_.emplace_back(padded(width), 1.0f);
-    if (file.has(name)) std::copy_n(file.floats(name, width, 0), width, balance.begin());
+    Buffer<float>& channel_scales = activation_scales_.emplace_back(padded(width), 1.0f);
+    if (file.has(name)) std::copy_n(file.floats(name, width, 0), width, channel_scales.begin());
   }
   if (!net_.as_in_paper)
     projection_.emplace(
         tables, kernels, padded(net_.embedding), net_.hidden.back(), Range::kFitted,
         Matrix::rows_of(file.linear("projection", net_.embedding, net_.hidden.back())));
-  const size_t folded = net_.order * net_.order * net_.factors * first_bias_.size();
-  block_ = std::clamp<size_t>((1 << 20) / std::max(widest_, folded), 1, kMaxBlock);
+  const size_t precomputed = net_.order * net_.order * net_.factors * first_bias_.size();
+  block_ = std::clamp<size_t>((1 << 20) / std::max(widest_, precomputed), 1, kMaxBlock);
 
   const std::string_view checksum =
       std::string_view(file.header()["checksum"].string()).substr(0, 8);
@@ -81,7 +81,7 @@ Network::Network(const Container& file, Tables& tables, const Kernels& kernels)
 
 void Network::fill(const std::vector<WordId>& frequent) {
   output_.fill();
-  folded_.fill(frequent);
+  precomputed_.fill(frequent);
   if (ngrams_) ngrams_->fill();
   for (Matrix& layer : layers_) layer.fill();
   if (projection_) projection_->fill();
@@ -175,7 +175,7 @@ void Network::pass(Scratch& s, const WordId* next, float* bits) const {
     if (corrections_) corrections_->proceed(s.queue);
   };
   look_up();
-  folded_.find(s.ids, s.word_count, s.folding, s.words);
+  precomputed_.find(s.ids, s.word_count, s.precomputing, s.words);
   if (ngrams_) ngrams_->find(s.keys, count, s.tokens);
   const FirstLayer first = {padded(net_.hidden[0]), net_.gated,         net_.order > 1, factors_,
                             net_.factors,           first_bias_.data(), layout_.codes};
@@ -193,9 +193,10 @@ void Network::pass(Scratch& s, const WordId* next, float* bits) const {
       code_at += decay.size() / 2 * sizeof(float);
     }
     const bool is_output = !projection_ && index == layers_.size();
-    kernels_.quantize(
-        s.hidden.data(), width, count, is_output ? net_.output_range() : Range::kFitted,
-        net_.as_in_paper ? 0 : float(net_.hidden[index]), balances_[index].data(), s.rows.data());
+    kernels_.quantize(s.hidden.data(), width, count,
+                      is_output ? net_.output_range() : Range::kFitted,
+                      net_.as_in_paper ? 0 : float(net_.hidden[index]),
+                      activation_scales_[index].data(), s.rows.data());
   }
   look_up();
   if (projection_) {

@@ -5,8 +5,8 @@
 #include <deque>
 
 #include "corrections.h"
-#include "folded.h"
 #include "ngrams.h"
+#include "precomputed.h"
 
 namespace fofe {
 
@@ -16,7 +16,9 @@ class Network {
 
   // Call these three in turn; the second only if the tables are new. The first returns how many of
   // the most frequent words the second needs.
-  size_t claim_folded(Tables& tables, size_t bytes) { return folded_.claim_table(tables, bytes); }
+  size_t claim_precomputed(Tables& tables, size_t bytes) {
+    return precomputed_.claim_table(tables, bytes);
+  }
   void fill(const std::vector<WordId>& frequent);
   void start();
 
@@ -61,7 +63,7 @@ class Network {
   const Output& output() const { return output_; }
 
   // A hint that this word may soon be fed.
-  void expect(WordId id) const { folded_.fetch(id); }
+  void expect(WordId id) const { precomputed_.fetch(id); }
 
  private:
   struct Scratch;
@@ -78,12 +80,13 @@ class Network {
   const float* factors_;
   const StateLayout layout_;
   Output output_;
-  FoldedWords folded_;
+  PrecomputedWords precomputed_;
   std::optional<NgramRows> ngrams_;
   std::optional<Corrections> corrections_;
   Buffer<float> first_bias_;
-  std::vector<Buffer<float>> balances_;  // of each hidden layer: what its outputs are multiplied by
-  std::deque<Matrix> layers_;            // the hidden layers after the first
+  std::vector<Buffer<float>>
+      activation_scales_;      // of each hidden layer: what its outputs are multiplied by
+  std::deque<Matrix> layers_;  // the hidden layers after the first
   std::vector<std::vector<float>>
       layer_decays_;  // of each: none, or its factors, then their scales
   std::optional<Matrix> projection_;

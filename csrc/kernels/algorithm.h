@@ -2,7 +2,7 @@
 //   FOFE_KERNELS (the table's name), kName, kLanes, kTileRows, kTileVectors, kFirstVectors, the
 //   types Floats and Ints, dot, fused, smaller, larger, root, widen (bytes to lanes), narrow (low
 //   bytes of lanes), FOFE_OPAQUE (hides a value from the optimiser), and either FOFE_HAS_DOT, if
-//   `dot` is one instruction, or else short_dot and add_pairs (16-bit sums to 32-bit ones).
+//   `dot` is one instruction, or else int16_dot and add_pairs (16-bit sums to 32-bit ones).
 // Nothing here may use a library template: the linker could share that copy with other processors.
 //
 // A pass takes a block of tokens. One token's steps wait on each other; in a pass, the processor
@@ -10,7 +10,6 @@
 #pragma once
 
 #include "frames.h"
-#include "interpolate.h"
 #include "layers.h"
 #include "product.h"
 #include "quantize.h"
@@ -19,9 +18,9 @@
 namespace fofe {
 
 extern const Kernels FOFE_KERNELS;
-const Kernels FOFE_KERNELS = {kName,          kShortSums,      first_layer, activate<>,
-                              quantize,       quantize_folded, multiply,    normalize,
-                              normalize_each, interpolate,     read_frame,  sum_frame,
-                              spin};
+const Kernels FOFE_KERNELS = {
+    kName,    kInt16Sums, first_layer,    activate<>,  quantize,   quantize_precomputed,
+    multiply, normalize,  normalize_each, interpolate, read_frame, sum_frame,
+    spin};
 
 }  // namespace fofe

@@ -22,7 +22,7 @@ inline Ints dot(Ints sum, Ints inputs, Ints weights) {
   return sum;
 }
 
-inline Ints short_dot(Ints sums, Ints inputs, Ints weights) {
+inline Ints int16_dot(Ints sums, Ints inputs, Ints weights) {
   const __m256i pairs = _mm256_maddubs_epi16(__m256i(inputs), __m256i(weights));
   asm volatile("vpaddw %1, %0, %0" : "+x"(sums) : "x"(pairs));
   return sums;

@@ -34,7 +34,7 @@ inline Ints dot(Ints sum, Ints inputs, Ints weights) {
   return sum;
 }
 
-inline Ints short_dot(Ints sums, Ints inputs, Ints weights) {
+inline Ints int16_dot(Ints sums, Ints inputs, Ints weights) {
   const __m512i pairs = _mm512_maddubs_epi16(__m512i(inputs), __m512i(weights));
   asm volatile("vpaddw %1, %0, %0" : "+v"(sums) : "v"(pairs));
   return sums;

@@ -25,14 +25,15 @@ enum class Range {
   kFitted,    // from the lowest value to the highest; zero is kSignedZero
 };
 
-// A folded row is `n` bytes q and then the floats `scale` and `low`: x = scale * q + low.
-constexpr size_t kFoldedTrailer = 2 * sizeof(float);
+// A precomputed row is `n` bytes q and then the floats `scale` and `low`: x = scale * q + low.
+constexpr size_t kPrecomputedTrailer = 2 * sizeof(float);
 
-// Short sums. Without a dot-product instruction, adding in 16 bits saves a third of the work. The
-// depth is cut into spans, and in each an output has two sums: of inputs 0 and 1 of every four, and
-// of inputs 2 and 3. A sum starts at -zero * Σw, so it ends at Σ w * (q - zero), whose size is at
-// most 64 * Σ|w|. While Σ|w| <= kMostShortWeight that fits, and wrapping on the way is harmless.
-constexpr int kMostShortWeight = 32767 / kSignedZero;
+// Int16 accumulation. Without a dot-product instruction, adding in 16 bits saves a third of the
+// work. The depth is cut into spans, and in each an output has two sums: of inputs 0 and 1 of every
+// four, and of inputs 2 and 3. A sum starts at -zero * Σw, so it ends at Σ w * (q - zero), whose
+// size is at most 64 * Σ|w|. While Σ|w| <= kMostInt16Weight that fits, and wrapping on the way is
+// harmless.
+constexpr int kMostInt16Weight = 32767 / kSignedZero;
 constexpr size_t kLongestSpan = 64, kMostSpans = 2;
 
 // A matrix, in panels of kPanel outputs.
@@ -54,7 +55,7 @@ struct Token {
   uint8_t* to;          // the state after
   float keep;           // 0 if the token clears the codes, or else 1
   uint32_t lags;        // how many earlier words enter with it
-  // Of this word and each earlier one: a folded row for each lag and factor.
+  // Of this word and each earlier one: a precomputed row for each lag and factor.
   const uint8_t* const* words;
   // Its n-gram's bytes q, or null: scale * (q - kNgramZero) is added to the first layer's sums.
   const uint8_t* ngram;
@@ -118,16 +119,16 @@ struct FrameRange {
 // Arrays hold `count` rows, one after another. Scores are in bits.
 struct Kernels {
   const char* name;
-  bool short_sums;  // whether they gain anything here
+  bool int16_sums;  // whether they gain anything here
   void (*first_layer)(const FirstLayer& layer, const Token* tokens, size_t count, float* out);
   void (*activate)(const Activation& activation, const Token* tokens, size_t count, const float* x,
                    float* out);
   // With a `true_width`, which leaves out the padding, each row is divided by its root mean square,
-  // and then multiplied by `balance`. That needs Range::kFitted.
+  // and then multiplied by `channel_scales`. That needs Range::kFitted.
   void (*quantize)(const float* x, size_t n, size_t count, Range range, float true_width,
-                   const float* balance, uint8_t* rows);
-  // `count` folded rows.
-  void (*quantize_folded)(const float* x, size_t n, size_t count, uint8_t* rows);
+                   const float* channel_scales, uint8_t* rows);
+  // `count` precomputed rows.
+  void (*quantize_precomputed)(const float* x, size_t n, size_t count, uint8_t* rows);
   void (*multiply)(const Panels& matrix, const uint8_t* rows, size_t count, float* out);
   // For each row, log2 of the sum of 2^output, and the output that `entries` names.
   void (*normalize)(const Panels& matrix, const uint8_t* rows, size_t count,

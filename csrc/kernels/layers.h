@@ -14,7 +14,7 @@ template <size_t Vectors, bool Gated, bool Lagged, size_t Width = 0>
 FOFE_INLINE void first_channels(const FirstLayer& layer, const Token token, size_t at, float* out) {
   constexpr size_t kAll = (1 + Gated) * Vectors;
   const size_t width = Width ? Width : layer.width, n = (1 + Gated) * width,
-               row_bytes = n + kFoldedTrailer;
+               row_bytes = n + kPrecomputedTrailer;
   const auto place = [&](size_t v) { return v / Vectors * width + v % Vectors * kLanes; };
   const uint8_t* from = token.from + layer.codes_at + at * sizeof(float);
   uint8_t* to = token.to + layer.codes_at + at * sizeof(float);
@@ -71,7 +71,7 @@ template <size_t Vectors, bool Gated, bool Lagged, size_t Width = 0>
 void first_from(const FirstLayer& given, const Token* tokens, size_t count, size_t at, float* out) {
   const FirstLayer layer = given;  // a copy, which no store can be feared to change
   const size_t width = Width ? Width : layer.width, end = width - (width - at) % (Vectors * kLanes);
-  const size_t n = (1 + Gated) * width, word_bytes = layer.factor_count * (n + kFoldedTrailer);
+  const size_t n = (1 + Gated) * width, word_bytes = layer.factor_count * (n + kPrecomputedTrailer);
   for (size_t t = 0; at < end && t < count; ++t) {
     if (!at && t + kFetchAhead < count) {
       fetch_rows(tokens[t + kFetchAhead].words[0], word_bytes);

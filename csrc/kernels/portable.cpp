@@ -16,7 +16,7 @@ typedef int32_t Ints __attribute__((vector_size(16)));
 
 typedef uint16_t UnsignedShorts __attribute__((vector_size(16)));
 
-inline Ints short_dot(Ints sums, Ints inputs, Ints weights) {
+inline Ints int16_dot(Ints sums, Ints inputs, Ints weights) {
   typedef int16_t Shorts __attribute__((vector_size(16)));
   const UnsignedShorts x = UnsignedShorts(inputs);
   const UnsignedShorts even = UnsignedShorts(Shorts(UnsignedShorts(weights) << 8) >> 8);
@@ -30,7 +30,7 @@ inline Ints add_pairs(Ints sums) {
 }
 
 inline Ints dot(Ints sum, Ints inputs, Ints weights) {
-  return sum + add_pairs(short_dot(Ints{}, inputs, weights));
+  return sum + add_pairs(int16_dot(Ints{}, inputs, weights));
 }
 
 inline Floats fused_by_lane(Floats a, Floats b, Floats c) {

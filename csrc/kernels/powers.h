@@ -1,4 +1,4 @@
-// Powers and logarithms to the base 2, a vector at a time.
+// Powers and logarithms to the base 2, a vector at a time, and sums of probabilities through them.
 #pragma once
 
 #include "vectors.h"
@@ -32,6 +32,23 @@ FOFE_INLINE Floats log2_positive(Floats x) {
   const Floats s = (m - 1) / (m + 1), s2 = s * s;
   const Floats y = fused(fused(s2, splat(0.4264f), splat(0.57707802f)), s2, splat(0.96179669f));
   return fused(fused(y, s2, splat(2.88539008f)), s, to_floats(Ints(exponent)));
+}
+
+// See Kernels::interpolate.
+inline void interpolate(const float* kept, const float* added, size_t count, float* log10_probs) {
+  constexpr float kLog2Of10 = 3.32192809489f, kLog10Of2 = 0.30102999566f;
+  for (size_t first = 0; first < count; first += kLanes) {
+    const size_t some = count - first < kLanes ? count - first : kLanes;
+    float scores[kLanes] = {};
+    __builtin_memcpy(scores, log10_probs + first, some * sizeof(float));
+    const Floats before = load<Floats>(scores), more = load<Floats>(added + first);
+    // Where nothing is added, the score is only shifted, which holds however small it is.
+    const Ints mixed = more > Floats{};
+    const Floats power = power_of_two(Floats(Ints(before * kLog2Of10) & mixed));
+    const Floats bits = log2_positive(fused(load<Floats>(kept + first), power, more));
+    store(scores, fused(bits, splat(kLog10Of2), Floats(Ints(before) & ~mixed)));
+    __builtin_memcpy(log10_probs + first, scores, some * sizeof(float));
+  }
 }
 
 }  // namespace

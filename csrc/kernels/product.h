@@ -7,11 +7,11 @@ namespace fofe {
 namespace {
 
 #ifdef FOFE_HAS_DOT
-constexpr bool kShortSums = false;
-constexpr auto short_dot = dot;
+constexpr bool kInt16Sums = false;
+constexpr auto int16_dot = dot;
 inline Ints add_pairs(Ints sums) { return sums; }
 #else
-constexpr bool kShortSums = true;
+constexpr bool kInt16Sums = true;
 #endif
 
 constexpr size_t kTermBytes = kPanel * sizeof(float);
@@ -53,12 +53,11 @@ FOFE_INLINE void tile(const Panels& matrix, size_t panel, const uint8_t* rows, s
         const Ints four = load<int32_t>(inputs + r * row_bytes) + Ints{};
         FOFE_UNROLL
         for (size_t v = 0; v < Vectors; ++v)
-          sums[r][v] = (Spans ? short_dot : dot)(sums[r][v], four, columns[v]);
+          sums[r][v] = (Spans ? int16_dot : dot)(sums[r][v], four, columns[v]);
       }
       weights += 4 * kPanel;
     }
-    while (inputs != end)
-      ;
+    while (inputs != end);
     if (Spans) FOFE_UNROLL
     for (size_t r = 0; r < Rows; ++r) FOFE_UNROLL
     for (size_t v = 0; v < Vectors; ++v)
@@ -120,10 +119,10 @@ FOFE_INLINE void product_as(const Panels& matrix, size_t panel, size_t end, cons
 }
 
 constexpr size_t spans_of(size_t depth) {
-  return kShortSums ? (depth + kLongestSpan - 1) / kLongestSpan : 0;
+  return kInt16Sums ? (depth + kLongestSpan - 1) / kLongestSpan : 0;
 }
 
-template <size_t Spans = kShortSums ? kMostSpans : 0, class Finish>
+template <size_t Spans = kInt16Sums ? kMostSpans : 0, class Finish>
 FOFE_INLINE void product(const Panels& matrix, size_t panel, size_t end, const uint8_t* rows,
                          size_t count, const Finish& finish) {
   if constexpr (Spans > 0)

@@ -8,7 +8,7 @@ namespace {
 
 template <bool Fitted, bool Normalized, size_t Width = 0>
 void quantize_as(const float* x, size_t n, size_t count, int zero, float true_width,
-                 const float* balance, uint8_t* rows) {
+                 const float* channel_scales, uint8_t* rows) {
   n = Width ? Width : n;
   const float levels = float(Fitted ? kTopLevel : kTopLevel - zero);
   const Floats rounder = splat(kRounder + float(Fitted ? 0 : zero));
@@ -22,7 +22,7 @@ void quantize_as(const float* x, size_t n, size_t count, int zero, float true_wi
       for (size_t panel = 0; panel < n; panel += kPanel) FOFE_UNROLL
       for (size_t v = 0; v < kVectorsPerPanel; ++v) {
         const Floats y = load<Floats>(x + t * n + panel + v * kLanes);
-        const Floats even = Normalized ? y * load<Floats>(balance + panel + v * kLanes) : y;
+        const Floats even = Normalized ? y * load<Floats>(channel_scales + panel + v * kLanes) : y;
         low = smaller(low, even), high = larger(high, even);
         if (Normalized) sums.parts[v] = fused(y, y, sums.parts[v]);
       }
@@ -46,7 +46,7 @@ void quantize_as(const float* x, size_t n, size_t count, int zero, float true_wi
       FOFE_UNROLL
       for (size_t i = 0; i < n; i += kLanes) {
         const Floats y = load<Floats>(x + i);
-        const Floats above = Normalized ? fused(y, load<Floats>(balance + i), -start)
+        const Floats above = Normalized ? fused(y, load<Floats>(channel_scales + i), -start)
                              : Fitted   ? y - start
                                         : y;
         narrow(rows + i, Ints(fused(above, gain, rounder)));
@@ -58,7 +58,7 @@ void quantize_as(const float* x, size_t n, size_t count, int zero, float true_wi
 }
 
 void quantize(const float* x, size_t n, size_t count, Range range, float true_width,
-              const float* balance, uint8_t* rows) {
+              const float* channel_scales, uint8_t* rows) {
   const int zero = range == Range::kUnsigned ? 0 : kSignedZero;
   if (range != Range::kFitted)
     with_known(KnownOutput(), n, [&](auto known) {
@@ -66,15 +66,15 @@ void quantize(const float* x, size_t n, size_t count, Range range, float true_wi
     });
   else if (true_width > 0)
     with_known(KnownHidden(), n, [&](auto known) {
-      quantize_as<true, true, known.kSize>(x, n, count, zero, true_width, balance, rows);
+      quantize_as<true, true, known.kSize>(x, n, count, zero, true_width, channel_scales, rows);
     });
   else
     quantize_as<true, false>(x, n, count, zero, 0, nullptr, rows);
 }
 
-void quantize_folded(const float* x, size_t n, size_t count, uint8_t* rows) {
+void quantize_precomputed(const float* x, size_t n, size_t count, uint8_t* rows) {
   constexpr float kLevels = 255;
-  for (; count; --count, x += n, rows += n + kFoldedTrailer) {
+  for (; count; --count, x += n, rows += n + kPrecomputedTrailer) {
     Floats low = load<Floats>(x), high = low;
     for (size_t i = kLanes; i < n; i += kLanes)
       low = smaller(low, load<Floats>(x + i)), high = larger(high, load<Floats>(x + i));

@@ -66,12 +66,12 @@ FOFE_INLINE void take_logarithms(const Sums* sums, size_t count, float* out, Aga
   }
 }
 
-// One row with short sums, which need no tile to keep the multipliers busy. The inputs stay in
+// One row with int16 sums, which need no tile to keep the multipliers busy. The inputs stay in
 // registers, and the weights are read in their order, which the processor fetches ahead.
 template <size_t Depth>
 FOFE_INLINE void sum_lone_powers(const Panels& matrix, size_t panel, size_t end, const uint8_t* row,
                                  const SumPowers& finish) {
-  constexpr size_t kSpans = spans_of(Depth) + !kShortSums, kQuads = Depth / 4 / kSpans;
+  constexpr size_t kSpans = spans_of(Depth) + !kInt16Sums, kQuads = Depth / 4 / kSpans;
   const int8_t* weights = matrix.weights + panel * kPanel * Depth;
   const uint8_t* terms = matrix.terms + panel * (2 + kSpans) * kTermBytes;
   const Floats scale = splat(load<float>(row + Depth));
@@ -91,7 +91,7 @@ FOFE_INLINE void sum_lone_powers(const Panels& matrix, size_t panel, size_t end,
       Ints sum = load<Ints>(term(2 + span));
       FOFE_UNROLL
       for (size_t quad = span * kQuads; quad < (span + 1) * kQuads; ++quad)
-        sum = short_dot(sum, inputs[quad],
+        sum = int16_dot(sum, inputs[quad],
                         load<Ints>(weights + 4 * kPanel * quad + v * sizeof(Ints)));
       total += add_pairs(sum);
     }
@@ -108,7 +108,7 @@ FOFE_INLINE void sum_lone_powers(const Panels& matrix, size_t panel, size_t end,
 template <size_t Depth>
 void sum_chosen_powers(const Panels& given, size_t panels, const Choice* choices, size_t count,
                        Sums* sums, float* chosen) {
-  constexpr size_t kTerms = (2 + spans_of(Depth) + !kShortSums) * kTermBytes, kAhead = 2;
+  constexpr size_t kTerms = (2 + spans_of(Depth) + !kInt16Sums) * kTermBytes, kAhead = 2;
   const Panels matrix = given;
   for (size_t t = 0; t < count; ++t) {
     if (t + kAhead < count && panels <= 2) {
@@ -125,10 +125,10 @@ void sum_chosen_powers(const Panels& given, size_t panels, const Choice* choices
   }
 }
 
-// False if the matrix has no short sums.
+// False if the matrix has no int16 sums.
 bool sum_short_choices(const Panels& matrix, size_t panels, const Choice* choices, size_t count,
                        Sums* sums, float* chosen) {
-  if constexpr (kShortSums) {
+  if constexpr (kInt16Sums) {
     static constexpr decltype(&sum_chosen_powers<16>) kByDepth[] = {
         sum_chosen_powers<16>,  sum_chosen_powers<32>, sum_chosen_powers<48>,
         sum_chosen_powers<64>,  sum_chosen_powers<80>, sum_chosen_powers<96>,
@@ -137,7 +137,7 @@ bool sum_short_choices(const Panels& matrix, size_t panels, const Choice* choice
     if (matrix.spans)
       kByDepth[matrix.depth / kPanel - 1](matrix, panels, choices, count, sums, chosen);
   }
-  return kShortSums && matrix.spans;
+  return kInt16Sums && matrix.spans;
 }
 
 void sum_powers(const Panels& matrix, size_t panel, size_t end, const uint8_t* rows, size_t count,

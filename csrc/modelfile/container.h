@@ -1,5 +1,5 @@
 // A compact model file's header and arrays, with every offset, size and value checked.
-// The twin is fofe/modelfile/, and docs/file-format.md has the format.
+// The reference is fofe/modelfile/, and docs/file-format.md has the format.
 #pragma once
 
 #include <initializer_list>

@@ -1,4 +1,4 @@
-// One batch through a gated network in float32, and the gradient of its loss. The twin is
+// One batch through a gated network in float32, and the gradient of its loss. The reference is
 // fofe/network/, with autograd.
 //
 // A thread takes a few sentences at a time through every layer and back, so that all that they

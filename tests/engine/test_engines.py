@@ -71,7 +71,7 @@ def test_a_trained_file_is_mapped_without_pythons_help(path, monkeypatch):
 
 
 @needs_native
-def test_words_beyond_the_folded_table_score_the_same(trained, monkeypatch):
+def test_words_beyond_the_precomputed_table_score_the_same(trained, monkeypatch):
     whole = fofe.Model(trained("deep"))
     monkeypatch.setattr(opening, "TABLE_BYTES", 20_000)
     assert fofe.Model(trained("deep")).score_batch(LINES) == whole.score_batch(LINES)

@@ -1,7 +1,7 @@
-// The first layer, folded into the embedding.
+// The first layer, precomputed for each word.
 //
 // FOFE is linear: W z_t = α W z_(t-1) + W e_t. So a state holds W z_t for each factor, and the
-// largest product, W e, is done once for each frequent word, on opening. Other words are folded
+// largest product, W e, is done once for each frequent word, on opening. Other words are done
 // when met, with the same result.
 #pragma once
 
@@ -9,23 +9,23 @@
 
 namespace fofe {
 
-class FoldedWords {
+class PrecomputedWords {
  public:
   struct Scratch {
     std::vector<WordId> missing;
     Buffer<float> sums;
-    Buffer<uint8_t> inputs, folded;
+    Buffer<uint8_t> inputs, precomputed;
   };
 
-  FoldedWords(const Container& file, const Architecture& net, const float* factors,
-              const Output& output, Tables& tables, const Kernels& kernels);
+  PrecomputedWords(const Container& file, const Architecture& net, const float* factors,
+                   const Output& output, Tables& tables, const Kernels& kernels);
 
   // Returns how many words fit into `bytes`.
   size_t claim_table(Tables& tables, size_t bytes);
   // `frequent` starts with those words. The output must be filled already.
   void fill(const std::vector<WordId>& frequent);
 
-  // The word's folded rows; null if they are not in the table.
+  // The word's precomputed rows; null if they are not in the table.
   const uint8_t* rows(WordId id) const {
     return slots_[id] ? table_ + (slots_[id] - 1) * word_bytes_ : nullptr;
   }
@@ -34,7 +34,7 @@ class FoldedWords {
     if (const uint8_t* found = rows(id)) fetch_rows(found, word_bytes_);
   }
 
-  // Points at each word's folded rows, in the table or in `s`.
+  // Points at each word's precomputed rows, in the table or in `s`.
   void find(const WordId* ids, size_t count, Scratch& s, const uint8_t** words) const;
 
  private:
@@ -45,8 +45,8 @@ class FoldedWords {
   size_t embedding_, width_, codes_, word_bytes_, table_words_ = 0;
   const int8_t* vectors_ = nullptr;  // null if the embedding is tied to the output
   const float* scales_ = nullptr;
-  std::optional<Matrix> fold_;  // width_ outputs for each lag and factor
-  uint32_t* slots_;             // per word, from 1
+  std::optional<Matrix> first_layer_;  // width_ outputs for each lag and factor
+  uint32_t* slots_;                    // per word, from 1
   uint8_t* table_;
 };
 
