@@ -80,7 +80,7 @@ Level level_of(const Named& arrays, const std::string& name, const Step& step, s
 void training_step(std::string_view kernels, nb::dict named, size_t embedding,
                    const std::vector<size_t>& hidden, bool coded, bool residual, size_t head,
                    size_t head_words, size_t class_size, size_t group_size, float weight,
-                   size_t threads) {
+                   bool bfloat16, size_t threads) {
   const Named arrays(std::move(named));
   const bool learning = weight != 0;
   Step step = {};
@@ -131,7 +131,7 @@ void training_step(std::string_view kernels, nb::dict named, size_t embedding,
   step.log_probs = arrays.get<float>("log probs", targets);
   float* d_dense = learning ? arrays.get<float>("d dense", step.gate.end()) : nullptr;
 
-  const Routines& routines = training::routines_for(kernels_named(kernels));
+  const Routines& routines = training::routines_for(kernels_named(kernels), bfloat16);
   nb::gil_scoped_release release;
   take_step(routines, step, threads, d_dense);
 }

@@ -62,5 +62,23 @@ FOFE_INLINE void fetch(const float* from, size_t n) {
   for (size_t i = 0; i < n; i += kPanel) __builtin_prefetch(from + i, 0, 2);
 }
 
+// out (rows, columns) = start + left (rows, depth) × right (depth, columns).
+// For `multiply<true>`, the left factor is stored as (depth, rows).
+struct Product {
+  const float *left, *right;
+  float* out;
+  size_t rows, depth, columns;
+  const float* start;  // null for zeros
+  size_t start_step;   // from row to row: 0 for a bias
+  float* spare;        // room for kLongestPairs floats in each row
+};
+
+constexpr size_t kTileVectors = 3;
+
+// Of the next tile. One vector alone could not keep the multipliers busy.
+constexpr size_t tile_vectors(size_t left) {
+  return left == 4 ? 2 : left < kTileVectors ? left : kTileVectors;
+}
+
 }  // namespace
 }  // namespace fofe::training

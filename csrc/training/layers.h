@@ -8,23 +8,6 @@ namespace {
 
 constexpr size_t kAhead = 4;  // tokens
 
-// Some whole runs of inputs. Its rows past `count` only pad, and have no gradient.
-struct Block {
-  const Step& step;
-  size_t begin, count, rows;
-  float* unused;
-
-  float* take(size_t width) {
-    unused += rows * width;
-    return unused - rows * width;
-  }
-  bool goes_on(size_t t) const { return t && t < count && !step.fresh[begin + t]; }
-  // A row of dropout's mask, or null.
-  const float* masked(const float* mask, size_t t, size_t width) const {
-    return mask && t < count ? mask + (begin + t) * width : nullptr;
-  }
-};
-
 // FOFE: z_t = α z_(t-1) + e_t at each factor, scaled.
 void encode(const Block& block, float* codes) {
   const Step& step = block.step;

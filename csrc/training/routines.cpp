@@ -4,9 +4,10 @@
 namespace fofe::training {
 namespace {
 
-void pass(const Step& step, size_t begin, size_t end, float* scratch, float* d_dense) {
+void pass(const Step& step, size_t begin, size_t end, float* spare, float* scratch,
+          float* d_dense) {
   const size_t count = end - begin, rows = (count + kRowUnit - 1) / kRowUnit * kRowUnit;
-  Block block = {step, begin, count, rows, scratch};
+  Block block = {step, begin, count, rows, spare, scratch};
   Activations kept[kMostLayers];
   float* codes = block.take(step.factor_count * step.embedding);
   const auto input_of = [&](size_t index) { return index ? kept[index - 1].out : codes; };
@@ -17,26 +18,26 @@ void pass(const Step& step, size_t begin, size_t end, float* scratch, float* d_d
     const size_t n = layer.width;
     kept[index] = {block.take(2 * n), block.take(layer.coded * n), block.take(n),
                    block.take(kPanel), block.take(n)};
-    apply(step, layer.linear, input_of(index), rows, kept[index].sums);
+    apply(block, layer.linear, input_of(index), kept[index].sums);
     if (!index) add_ngram_rows(block, kept[0].sums);
     activate(block, layer, index && step.residual ? kept[index - 1].hidden : nullptr, kept[index]);
   }
   float *last = input_of(step.layer_count), *vectors = block.take(step.embedding),
         *d_vectors = block.take(step.embedding), *logits = block.take(step.head.outputs);
-  apply(step, step.projection, last, rows, vectors);
-  apply(step, step.head, vectors, rows, logits);
+  apply(block, step.projection, last, vectors);
+  apply(block, step.head, vectors, logits);
   score_targets(block, vectors, logits, d_vectors, d_dense);
   if (step.weight == 0) return;
 
   // Each input, once its layer's weights have their gradient, gives way to its own.
-  apply_backward(step, step.head, vectors, logits, rows, d_dense, d_vectors, true);
-  apply_backward(step, step.projection, last, d_vectors, rows, d_dense, last);
+  apply_backward(block, step.head, vectors, logits, d_dense, d_vectors, true);
+  apply_backward(block, step.projection, last, d_vectors, d_dense, last);
   for (size_t index = step.layer_count; index--;) {
     const Layer& layer = step.layers[index];
     const bool bypassed = step.residual && index + 1 < step.layer_count;
     activate_backward(block, layer, bypassed ? kept[index + 1].hidden : nullptr, kept[index],
                       d_dense);
-    apply_backward(step, layer.linear, input_of(index), kept[index].sums, rows, d_dense,
+    apply_backward(block, layer.linear, input_of(index), kept[index].sums, d_dense,
                    input_of(index));
   }
   const size_t first = step.layers[0].linear.outputs;

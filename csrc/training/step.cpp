@@ -8,11 +8,16 @@
 
 namespace fofe::training {
 
-extern const Routines kPortableRoutines, kAvx2Routines, kAvx512Routines;
+extern const Routines kPortableRoutines, kAvx2Routines, kAvx512Routines, kBfloat16Routines;
 
-const Routines& routines_for([[maybe_unused]] const Kernels& kernels) {
+const Routines& routines_for([[maybe_unused]] const Kernels& kernels,
+                             [[maybe_unused]] bool bfloat16) {
 #ifdef FOFE_X86
   const std::string_view name = kernels.name;
+#ifdef FOFE_HAS_BFLOAT16
+  if (bfloat16 && name == "avx512vnni" && __builtin_cpu_supports("avx512bf16"))
+    return kBfloat16Routines;
+#endif
   if (name == "avx2") return kAvx2Routines;
   if (name.substr(0, 6) == "avx512") return kAvx512Routines;
 #endif
@@ -22,7 +27,7 @@ const Routines& routines_for([[maybe_unused]] const Kernels& kernels) {
 namespace {
 
 // A wide network reads its weights from afar, so it takes more tokens at a time.
-constexpr size_t kNarrowBlock = 96, kWideBlock = 240, kWideFrom = 1 << 17;
+constexpr size_t kNarrowBlock = 96, kWideBlock = 440, kWideFrom = 1 << 17;
 
 struct Memory {
   Buffer<float> floats;
@@ -87,7 +92,11 @@ void take_step(const Routines& routines, Step step, size_t threads, float* d_den
 
   Buffer<float>& kept = per_thread<Memory>().floats;  // a run's steps all need about as much
   float *transposed, *scratch, *d_shares, *d_first;
-  const size_t scratch_size = round_up(longest, kRowUnit) * scratch_width(step);
+  size_t tallest = std::max({round_up(longest, kPanel), step.head.outputs, step.embedding});
+  for (size_t index = 0; index < step.layer_count; ++index)
+    tallest = std::max(tallest, step.layers[index].linear.outputs);
+  const size_t spare = tallest * kLongestPairs;
+  const size_t scratch_size = spare + round_up(longest, kRowUnit) * scratch_width(step);
   const size_t learning = step.weight != 0, share = round_up(dense, kPanel);
   const std::pair<float**, size_t> parts[] = {
       {&transposed, share},
@@ -113,11 +122,11 @@ void take_step(const Routines& routines, Step step, size_t threads, float* d_den
 
   // Each thread's blocks are fixed, so that the same number of threads gives the same sums.
   for_each_index(threads, threads, 1, [&](size_t part) {
-    float* d_own = d_shares + learning * part * share;
+    float *d_own = d_shares + learning * part * share, *own = scratch + part * scratch_size;
     std::fill_n(d_own, learning * share, 0.0f);
     for (size_t block = 0; block + 1 < edges.size(); ++block)
       if ((edges[block] + edges[block + 1]) / 2 * threads / inputs == part)
-        routines.pass(step, edges[block], edges[block + 1], scratch + part * scratch_size, d_own);
+        routines.pass(step, edges[block], edges[block + 1], own, own + spare, d_own);
   });
   if (!learning) return;
   for_each_index(threads, threads, 1, [&](size_t part) {

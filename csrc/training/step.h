@@ -1,4 +1,4 @@
-// One batch through a gated network in float32, and the gradient of its loss. The reference is
+// One batch through a gated network, and the gradient of its loss. The reference is
 // fofe/network/, with autograd.
 //
 // A thread takes a few sentences at a time through every layer and back, so that all that they
@@ -17,6 +17,7 @@ namespace fofe::training {
 
 constexpr size_t kMostLayers = 16;
 constexpr size_t kRowUnit = 8;  // a block's rows are padded to a multiple of this
+constexpr size_t kLongestPairs = 120;  // of bfloat16s, in one span of a product
 
 // Its weights (outputs, inputs) and then its bias, `at` floats into the dense parameters.
 struct Dense {
@@ -91,7 +92,8 @@ struct NgramUse {
 // Compiled once for each instruction set.
 struct Routines {
   // Inputs [begin, end), which start with a fresh one. It adds to `d_dense`.
-  void (*pass)(const Step& step, size_t begin, size_t end, float* scratch, float* d_dense);
+  void (*pass)(const Step& step, size_t begin, size_t end, float* spare, float* scratch,
+               float* d_dense);
   // The tables' gradients, for the rows of one of `parts` threads.
   void (*sum_rows)(const Step& step, size_t part, size_t parts);
   void (*update_rows)(const RowUpdate& update, size_t begin, size_t end);
@@ -99,7 +101,8 @@ struct Routines {
   void (*update_ngrams)(const RowUpdate& update, const NgramUse* uses, size_t count, float* sums);
 };
 
-const Routines& routines_for(const Kernels& kernels);
+// With `bfloat16`, products are rounded to it, if this processor multiplies that faster.
+const Routines& routines_for(const Kernels& kernels, bool bfloat16 = false);
 
 // As `update_rows`, but `rows` is (orders, inputs), and each input's gradient goes to all its rows.
 void update_ngrams(const Routines& routines, const RowUpdate& update, size_t inputs,

@@ -187,6 +187,7 @@ def training_step(
     class_size: int,
     group_size: int,
     weight: float,
+    bfloat16: bool,
     threads: int,
     /,
 ) -> None: ...

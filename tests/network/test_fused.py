@@ -60,6 +60,18 @@ def test_scores_and_gradients_match_autograd(
     torch.testing.assert_close(*results, atol=3e-4, rtol=1e-3)
 
 
+@pytest.mark.parametrize("hidden", [(144,), (272, 272), (496, 16)])
+def test_bfloat16_products_stay_near_float32_ones(hidden):
+    batch = random_batch(np.random.default_rng(0), [1, 530, 7, 20, 99], context=5)
+    network, results = random_network(batch, hidden=hidden, embedding=80), []
+    for dtype in torch.float32, torch.bfloat16:
+        gathered = network.gather(batch, batch)
+        scores = fused_log_probs(network, batch, gathered, 0.1, dtype=dtype)
+        results.append({"scores": scores} | gradients(network, gathered))
+    for name, exact in results[0].items():
+        assert (results[1][name] - exact).norm() <= 0.06 * exact.norm(), name  # some gates flip
+
+
 def test_an_id_out_of_range_is_refused():
     batch = random_batch(np.random.default_rng(0), [9])
     network = random_network(batch)

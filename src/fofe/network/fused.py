@@ -17,11 +17,10 @@ from fofe.network.feedforward import LanguageNetwork, Layer, Network
 from fofe.network.gathered import Gathered
 from fofe.network.output import NEVER
 
-_WIDEST_BEFORE_BFLOAT16 = 128  # beyond it, a processor's bfloat16 products gain more
+_WIDEST_IN_FLOAT32 = 128  # so narrow a network spends most of its time outside the products
 
 
-def can_fuse(network: LanguageNetwork, dtype: torch.dtype = torch.float32) -> bool:
-    """`dtype` is what PyTorch would multiply in."""
+def can_fuse(network: LanguageNetwork) -> bool:
     if not (isinstance(network, Network) and network.output.words.is_cpu and training_kernels()):
         return False
     net = network.architecture
@@ -31,7 +30,6 @@ def can_fuse(network: LanguageNetwork, dtype: torch.dtype = torch.float32) -> bo
         and not net.as_in_paper
         and not network.output.sampler
         and all(width % PANEL == 0 for width in (net.embedding, *net.hidden))
-        and (dtype == torch.float32 or max(net.hidden) <= _WIDEST_BEFORE_BFLOAT16)
     )
 
 
@@ -70,11 +68,12 @@ def fused_log_probs(
     gathered: Gathered,
     weight: float = 0,
     d_first: Tensor | None = None,
+    dtype: torch.dtype = torch.float32,
 ) -> Tensor:
     """As `network(batch, gathered)`. With a `weight`, also as `(-weight * that).sum().backward()`.
 
     Gradients must be clear before. If `d_first` is given, it receives each input's gradient at the
-    first layer's sums, and the n-gram embeddings get none.
+    first layer's sums, and the n-gram embeddings get none. A wide network multiplies in `dtype`.
     """
     assert isinstance(network, Network)
     net, output, layout = network.architecture, network.output, network.output.layout
@@ -122,6 +121,7 @@ def fused_log_probs(
         layout.class_size,
         layout.group_size if layout.groups else 0,
         weight,
+        dtype == torch.bfloat16 and max(net.hidden) > _WIDEST_IN_FLOAT32,
         torch.get_num_threads(),
     )
     if weight:

@@ -32,14 +32,15 @@ def backpropagate(
     batch, targets = text.batch(step, machine.rank, machine.ranks)
     # Every rank takes the rows that any of them uses, so that their gradients can be added.
     whole = batch if machine.ranks == 1 else text.batch(step)[0]
-    fused = can_fuse(network, machine.dtype)
+    fused = can_fuse(network)
     # One rank need not copy the n-gram embeddings, nor sum their gradients in a table.
     in_place, d_first = fused and machine.ranks == 1, None
     gathered = network.gather(batch, whole, sparse_words, ngrams=not in_place)
     if in_place and gathered.ngrams:
         d_first = torch.empty(len(batch.inputs), gathered.ngrams.values.shape[1])
     if fused:
-        loss = fused_log_probs(network, batch, gathered, 1 / targets, d_first).sum() / -targets
+        scores = fused_log_probs(network, batch, gathered, 1 / targets, d_first, machine.dtype)
+        loss = scores.sum() / -targets
     else:
         with machine.autocast():
             loss = network(batch, gathered).sum() * (-1 / targets)
