@@ -56,7 +56,7 @@ enum {
   FOFE_NO_CAPITALS = 32 /* suggestions are spelled as the vocabulary has them */
 };
 
-/* Opens a compact file, which `fofe export` makes from any other. */
+/* Opens a compact file, as `fofe train` writes. `fofe export` makes one from any other. */
 fofe_model* fofe_open(const char* path);
 /* Opens the contents of such a file, which it copies. */
 fofe_model* fofe_open_memory(const void* bytes, size_t size);
@@ -181,6 +181,10 @@ typedef struct {
 fofe_decoder* fofe_decoder_open(const fofe_model* model, const char* const* labels,
                                 size_t label_count, size_t blank, const fofe_entry* lexicon,
                                 size_t entry_count);
+/* Loads what Python's `CTCDecoder.export` wrote for this model: labels of any kind, and its
+ * lexicon, hotwords and settings. A model that learns is taken as it is at this moment. */
+fofe_decoder* fofe_decoder_load(const fofe_model* model, const char* path);
+fofe_decoder* fofe_decoder_load_memory(const fofe_model* model, const void* bytes, size_t size);
 void fofe_decoder_close(fofe_decoder* decoder);
 
 /* Changes a setting for the streams that are opened later, and returns 0. The names and defaults
@@ -199,6 +203,16 @@ const char* fofe_stream_feed(fofe_stream* stream, const float* emissions, size_t
 
 /* Ends the utterance, and returns its best text, which lasts until the stream is closed. */
 const fofe_beam* fofe_stream_finish(fofe_stream* stream);
+
+typedef struct fofe_beams fofe_beams; /* an n-best list */
+
+/* Decodes a whole utterance to at least one and at `most` so many texts, the best first. */
+fofe_beams* fofe_decode_beams(const fofe_decoder* decoder, const float* emissions, size_t frames,
+                              size_t label_count, size_t most);
+size_t fofe_beams_count(const fofe_beams* beams); /* 0 if they are NULL */
+/* It lasts until the list is closed. */
+const fofe_beam* fofe_beams_at(const fofe_beams* beams, size_t index);
+void fofe_beams_close(fofe_beams* beams);
 
 #ifdef __cplusplus
 }

@@ -57,7 +57,8 @@ inline const Scorer& protocol_of(const fofe_model* model) {
 // For a decoder, whose dictionary is made from the model's own vocabulary.
 inline const ModelScorer& scorer_of(const fofe_model* model) {
   require(!given(model, "the model")->adapted,
-          "only Python decodes with a model that learns. Here, give one that has learned nothing");
+          "a model that learns needs a decoder that Python has prepared. Use CTCDecoder.export "
+          "and fofe_decoder_load");
   return *model->scorer;
 }
 

@@ -53,6 +53,16 @@ def imported_tokenizers(folder):
     return {"sentencepiece": pieces, "huggingface": vocabulary}
 
 
+def write_decoders(here):
+    """The exported decoder has a version of its own."""
+    labels, hotwords = ["", " ", *"THECASDOG"], {"hat": 12, "the dog sat": 2, "cog": -9}
+    for name, lexicon in ("decoder-1", None), ("decoder-1-lexicon", ["THE", "CAT", "DOG", "SAT"]):
+        if not (path := here / f"{name}.bin").exists():
+            fofe.CTCDecoder(labels, here / "v2-compact.fofe", lexicon=lexicon).export(
+                path, hotwords
+            )
+
+
 def main():
     from fofe.training import loop, run
     from fofe.training.config import presets
@@ -106,6 +116,8 @@ def main():
         for n in range(600)
     ]
     fofe.train(varied, here / f"{stem}-compact.fofe", **OPTIONS | {"epochs": 1})  # with corrections
+
+    write_decoders(here)
 
     record = here / "scores.json"
     scores = json.loads(record.read_text()) if record.exists() else {}

@@ -124,6 +124,30 @@ static void decodes_in_chunks(const fofe_decoder* decoder) {
   fofe_stream_close(stream);
 }
 
+static void an_exported_decoder_lists_its_best_texts(const fofe_model* model) {
+  char path[4096];
+  float frames[kMostFrames * COUNT(kLabels)];
+  const size_t count = record("THE DOG", frames), labels = COUNT(kLabels);
+  snprintf(path, sizeof path, "%s/decoder-1.bin", formats);
+  fofe_model* personal = fofe_adapt(model, NULL, 0, 0);
+  fofe_decoder* decoder = fofe_decoder_load(personal, path);
+  CHECK(decoder && !fofe_learn(personal, "zorvik", 0));
+  REFUSED(!fofe_decoder_load(personal, path), "other words");
+  REFUSED(!fofe_decoder_load(NULL, path), "the model");
+  REFUSED(!fofe_decoder_load(model, formats), "not a file");
+  REFUSED(!fofe_decoder_load_memory(model, NULL, 9), "the bytes");
+  REFUSED(!fofe_decoder_load_memory(model, "FOFEDECO\1\0\0", 11), "damaged");
+  REFUSED(!fofe_decode_beams(decoder, frames, count, labels, 0), "number of beams");
+  REFUSED(!fofe_decode_beams(decoder, frames, count, labels - 1, 3), "columns");
+  fofe_close(personal);
+  fofe_beams* beams = fofe_decode_beams(decoder, frames, count, labels, 3);
+  fofe_decoder_close(decoder);
+  CHECK(fofe_beams_count(beams) == 3 && !strcmp(fofe_beams_at(beams, 0)->words[1].text, "DOG"));
+  CHECK(fofe_beams_at(beams, 2)->score < fofe_beams_at(beams, 0)->score);
+  REFUSED(!fofe_beams_at(beams, 3), "fofe_beams_count");
+  fofe_beams_close(beams), fofe_beams_close(NULL);
+}
+
 static void handles_close_in_any_order(void) {
   const fofe_entry lexicon[] = {{"THE", "T H E |"}, {"CAT", NULL}, {"SAT", ""}, {"DOG", NULL}};
   fofe_model* model = open_format("v2-compact.fofe");
@@ -456,6 +480,7 @@ int main(int argc, char** argv) {
   bad_words_are_refused(model);
   bad_labels_and_lexicons_are_refused(model);
   bad_settings_and_emissions_are_refused(model);
+  an_exported_decoder_lists_its_best_texts(model);
   handles_close_in_any_order();
   fofe_close(model);
   puts("the C calls hold");

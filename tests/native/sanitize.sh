@@ -8,7 +8,8 @@ programs=build/sanitize/tests/native
 
 $programs/c_calls tests/formats build/sanitize
 $programs/fuzz "$seed" "$rounds" tests/formats/v[2-9]*-compact.fofe
-# Those are too narrow to reach most of the kernels. Wider ones are slow, so they get fewer rounds.
+$programs/fuzz_decoder "$seed" $((rounds / 3)) tests/formats/v2-compact.fofe tests/formats/decoder-*.bin
+# Those models are too narrow to reach most of the kernels. Wider ones are slow, so they get fewer rounds.
 "$python" tests/synthetic.py build/sanitize
 $programs/fuzz "$seed" $((rounds / 10)) build/sanitize/*.fofe
 # The package as it is now, with the sanitised extension in place of its own.

@@ -19,7 +19,7 @@ void refuse_unspaced(const std::vector<Text>& texts) {
   for (const Text& text : texts)
     if (has_any(text, unicode::kUnspaced))
       throw std::invalid_argument("'" + encoded(text) +
-                                  "' is of a script without spaces, which only Python decodes");
+                                  "' is of a script without spaces. Use CTCDecoder.export");
 }
 
 // An open vocabulary

@@ -3,18 +3,22 @@
 import copy
 import logging
 import math
+import os
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from fofe.ctc.backends import Search
-from fofe.ctc.hotwords.lists import HotwordSource, frozen
+from fofe.ctc.dictionary import Dictionary
+from fofe.ctc.hotwords import HotwordReader
+from fofe.ctc.hotwords.lists import HotwordSource, frozen, with_weights
 from fofe.ctc.lexicon import Lexicon, LexiconSource, for_other_labels, read_lexicon
 from fofe.ctc.options import MOST_BEAMS, Options
+from fofe.ctc.prepared import serialize
 from fofe.ctc.tables import Tables
 from fofe.engine.extension import usable_cores
 from fofe.errors import FofeError, InputError, check, check_count
-from fofe.files import StrPath
+from fofe.files import StrPath, check_writable, replace_atomically
 from fofe.reading.lines import is_blank
 from fofe.recognition.direction import restored_text, restored_words
 from fofe.recognition.emissions import EmissionsReader, Rows
@@ -23,7 +27,7 @@ from fofe.recognition.kinds import kind_of
 from fofe.recognition.labels import Labels, LabelSource
 from fofe.recognition.weights import DecodingWeights, Settings
 from fofe.scoring.base import BaseModel
-from fofe.scoring.model import as_model
+from fofe.scoring.model import Model, as_model
 from fofe.scoring.protocol import Context, context_lines
 from fofe.scoring.state import State
 
@@ -217,11 +221,16 @@ class CTCDecoder:
     def _set_options(self, options: Options) -> None:
         self._options, self._settings = options, options.settings(self.lexicon_given)
 
+    def _for_columns(self, columns: int) -> tuple[Labels, Lexicon | None]:
+        if columns == len(self.labels):
+            return self.labels, self._lexicon
+        labels = self.labels.for_columns(columns)
+        return labels, self._lexicon and for_other_labels(self._lexicon, self.labels, labels)
+
     def _tables(self, columns: int) -> Tables:
         """Those for another reading of the labels are made when emissions of its width come."""
         if (tables := self._by_columns.get(columns)) is None:
-            labels = self.labels.for_columns(columns)
-            lexicon = self._lexicon and for_other_labels(self._lexicon, self.labels, labels)
+            labels, lexicon = self._for_columns(columns)
             tables = Tables(labels, self._model, lexicon, self._visual_order)
             tables = self._by_columns.setdefault(columns, tables)
         return tables
@@ -409,6 +418,28 @@ class CTCDecoder:
             return tables, plan.search(self._settings, state)
 
         return Stream(self._reader, start, len(self.labels))
+
+    def export(
+        self, path: StrPath, hotwords: HotwordSource | None = None, *, columns: int | None = None
+    ) -> None:
+        """Write its tables, its settings and these hotwords for C's `fofe_decoder_load`.
+
+        The model stays in its own file. Where the labels may leave columns out, `columns` is the
+        width of the emissions.
+        """
+        model = self._model
+        if not isinstance(model, Model):
+            raise InputError("the C library decodes with one model. Give the decoder just one.")
+        check(not self._visual_order, "the C library takes frames in reading order. Reverse them.")
+        check_writable(path, [model, hotwords if isinstance(hotwords, os.PathLike) else None])
+        labels, lexicon = self._for_columns(columns := columns or len(self.labels))
+        check(
+            len(labels) == columns, f"the labels cannot be read as {columns} columns. Check them."
+        )
+        dictionary, weight = Dictionary(labels, model, lexicon), self._options.hotword_weight
+        hot = HotwordReader(dictionary, labels).read(with_weights(frozen(hotwords), weight))
+        with replace_atomically(path) as file:
+            file.write(serialize(dictionary, hot, model.vocabulary, self._options.given()))
 
     def tuned(
         self,

@@ -53,10 +53,16 @@ class Options(NamedTuple):
                 check(is_valid, f"{name} must be 0 or more; got {value!r}")
         return self._replace(weights=dataclasses.replace(weights, **own), **given)
 
+    def given(self) -> dict[str, float]:
+        """The weights, and the pruning that does not follow them."""
+        names = "beam_width", "beam_threshold", "label_threshold"
+        pruning = {name: value for name in names if (value := getattr(self, name)) is not None}
+        return dataclasses.asdict(self.weights) | pruning
+
     def settings(self, has_lexicon: bool) -> Settings:
         """A heavier model moves scores further, so the search must look further to let it choose.
 
-        csrc/capi/ctc.cpp widens the C library's pruning in the same way.
+        csrc/capi/decoder.cpp widens the C library's pruning in the same way.
         """
         defaults = _defaults(has_lexicon)
         ratio = self.weights.lm_weight / defaults["lm_weight"]

@@ -8,7 +8,7 @@ _PIECE_MARKS = "▁", "Ġ", "##", "@@", "</w>"
 
 
 def kind_of(labels: Labels, named: str | None) -> str:
-    """csrc/capi/ctc.cpp guesses in the same way."""
+    """csrc/capi/decoder.cpp guesses in the same way."""
     if named is not None:
         check(named in KINDS, f"kind must be 'speech' or 'ocr'; got {named!r}")
         return named

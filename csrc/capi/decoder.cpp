@@ -1,7 +1,8 @@
-// Decoders and their streams.
-#include "../ctc/search.h"
+// Making a decoder, and its settings.
+#include "decoder.h"
+
+#include "../ctc/prepared.h"
 #include "../ctc/setup/setup.h"
-#include "handles.h"
 
 using namespace fofe;
 using namespace fofe::capi;
@@ -46,46 +47,40 @@ ctc::Settings settings_from(const Values& given, bool with_lexicon) {
   return settings;
 }
 
+void check_splits_text(const fofe_model* model) {
+  require(engine_of(model).tokenizer().can_split(),
+          "this model's tokeniser needs a library that this build lacks, so it cannot read what "
+          "a recogniser writes. Decode from Python, or step on its tokens");
+}
+
+// A model that learns is taken as it is now.
+fofe_decoder* load_decoder(const fofe_model* model, std::string_view bytes) {
+  check_splits_text(model);
+  std::shared_ptr<const Scorer> scorer = model->scorer;
+  std::vector<std::string_view> vocabulary = engine_of(model).vocabulary().spellings();
+  if (model->adapted) {
+    scorer = std::make_shared<AdaptedScorer>(*model->adapted);
+    while (vocabulary.size() < scorer->vocabulary_size())
+      vocabulary.push_back(model->adapted->counts().new_word(WordId(vocabulary.size())));
+  }
+  ctc::Prepared prepared = ctc::Prepared::parse(bytes, *scorer, vocabulary);
+  using Plan = fofe_decoder::Plan;
+  Plan plan = {scorer, std::move(prepared.dictionary), std::move(prepared.hotwords)};
+  return new fofe_decoder{std::make_shared<Plan>(std::move(plan)), prepared.settings, {}};
+}
+
 }  // namespace
 
-struct fofe_decoder {
-  struct Plan {
-    std::shared_ptr<const Scorer> model;
-    ctc::Dictionary dictionary;
-    ctc::Hotwords none;
-  };
-
-  ctc::Settings settings() const {
-    const std::lock_guard<std::mutex> guard(lock);
-    return settings_from(chosen, plan->dictionary.has_lexicon());
-  }
-
-  std::shared_ptr<const Plan> plan;
-  Values chosen;
-  mutable std::mutex lock;
-};
-
-struct fofe_stream {
-  explicit fofe_stream(const fofe_decoder& decoder)
-      : plan(decoder.plan), search(plan->dictionary, plan->none, decoder.settings()) {}
-
-  std::shared_ptr<const fofe_decoder::Plan> plan;
-  ctc::Search search;
-  // What the caller's pointers lead to. The beam has a text once the stream is finished.
-  std::string text;
-  size_t settled_bytes = 0;  // of the text, which no later frame changes
-  std::vector<std::string> word_texts;
-  std::vector<fofe_word> words;
-  fofe_beam beam = {};
-};
+ctc::Settings fofe_decoder::settings() const {
+  const std::lock_guard<std::mutex> guard(lock);
+  return settings_from(chosen, plan->dictionary.has_lexicon());
+}
 
 fofe_decoder* fofe_decoder_open(const fofe_model* model, const char* const* labels,
                                 size_t label_count, size_t blank, const fofe_entry* lexicon,
                                 size_t entry_count) {
   return guarded<fofe_decoder*>(nullptr, [&] {
-    require(engine_of(model).tokenizer().can_split(),
-            "this model's tokeniser needs a library that this build lacks, so it cannot read what "
-            "a recogniser writes. Decode from Python, or step on its tokens");
+    check_splits_text(model);
     require(entry_count || !lexicon, "the lexicon is empty. Give NULL to allow any word");
     std::vector<std::string_view> names;
     for (size_t i = 0; i < label_count; ++i)
@@ -103,6 +98,29 @@ fofe_decoder* fofe_decoder_open(const fofe_model* model, const char* const* labe
   });
 }
 
+fofe_decoder* fofe_decoder_load(const fofe_model* model, const char* path) {
+  return guarded<fofe_decoder*>(nullptr, [&] {
+    const std::string name = given(path, "the path");
+    try {
+      const File file(name);
+      return load_decoder(model, {reinterpret_cast<const char*>(file.data()), file.size()});
+    } catch (const std::invalid_argument& error) {
+      throw std::invalid_argument("cannot load " + name + ": " + error.what());
+    }
+  });
+}
+
+fofe_decoder* fofe_decoder_load_memory(const fofe_model* model, const void* bytes, size_t size) {
+  return guarded<fofe_decoder*>(nullptr, [&] {
+    try {
+      return load_decoder(model, {static_cast<const char*>(given(bytes, "the bytes")), size});
+    } catch (const std::invalid_argument& error) {
+      throw std::invalid_argument(std::string("cannot load the decoder in memory: ") +
+                                  error.what());
+    }
+  });
+}
+
 void fofe_decoder_close(fofe_decoder* decoder) { delete decoder; }
 
 int fofe_decoder_set(fofe_decoder* decoder, const char* name, double value) {
@@ -115,47 +133,5 @@ int fofe_decoder_set(fofe_decoder* decoder, const char* name, double value) {
     ctc::Settings().set(setting, value);  // which checks it
     decoder->chosen[setting] = value;
     return 0;
-  });
-}
-
-fofe_stream* fofe_stream_open(const fofe_decoder* decoder) {
-  return guarded<fofe_stream*>(nullptr,
-                               [&] { return new fofe_stream(*given(decoder, "the decoder")); });
-}
-
-void fofe_stream_close(fofe_stream* stream) { delete stream; }
-
-const char* fofe_stream_feed(fofe_stream* stream, const float* emissions, size_t frames,
-                             size_t label_count) {
-  return guarded<const char*>(nullptr, [&] {
-    require(!given(stream, "the stream")->beam.text, "this stream is finished. Open another");
-    if (frames) given(emissions, "the emissions");
-    if (const size_t labels = stream->plan->dictionary.labels.size(); label_count != labels)
-      throw std::invalid_argument("the emissions have " + std::to_string(label_count) +
-                                  " columns, for " + std::to_string(labels) + " labels");
-    stream->search.feed(
-        {reinterpret_cast<const uint8_t*>(emissions), sizeof(float), frames, label_count});
-    const auto [settled, rest] = stream->search.take_text();
-    stream->text.resize(stream->settled_bytes);
-    stream->settled_bytes += settled.size();
-    return stream->text.append(settled).append(rest).c_str();
-  });
-}
-
-const fofe_beam* fofe_stream_finish(fofe_stream* stream) {
-  return guarded<const fofe_beam*>(nullptr, [&] {
-    if (given(stream, "the stream")->beam.text) return &stream->beam;
-    const ctc::Result best = stream->search.results(1).at(0);
-    const size_t count = best.transcript.words.size();
-    stream->text = best.transcript.text();
-    stream->word_texts.resize(count), stream->words.resize(count);
-    for (size_t i = 0; i < count; ++i) {
-      const ctc::Transcript::Word& word = best.transcript.words[i];
-      stream->word_texts[i] = best.transcript.word_text(i);
-      stream->words[i] = {stream->word_texts[i].c_str(), word.start, word.end, word.confidence()};
-    }
-    stream->beam = {stream->text.c_str(), best.score,           best.acoustic,
-                    best.log10_prob,      stream->words.data(), count};
-    return &stream->beam;
   });
 }
