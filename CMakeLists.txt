@@ -3,7 +3,8 @@ file(STRINGS src/fofe/__init__.py version REGEX "^__version__")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version}")
 project(fofe VERSION ${version} LANGUAGES NONE)
 
-# pip and -DFOFE_PYTHON=ON build the Python extension. Anyone else gets the C library alone.
+# pip and -DFOFE_PYTHON=ON build the Python extension. Emscripten builds the JavaScript module.
+# Anyone else gets the C library alone.
 if(NOT (SKBUILD OR FOFE_PYTHON) OR NOT CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
   if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "The kind of build")
@@ -14,6 +15,10 @@ if(NOT (SKBUILD OR FOFE_PYTHON) OR NOT CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_
     message(FATAL_ERROR "fofe needs GCC or Clang. On Windows, use MinGW-w64.")
   endif()
   add_subdirectory(csrc)
+  if(EMSCRIPTEN)
+    add_subdirectory(web)
+    return()
+  endif()
   add_subdirectory(csrc/capi)
   if(FOFE_TESTS)
     add_subdirectory(tests/native)

@@ -11,7 +11,7 @@ MAKEFLAGS += --no-print-directory
 FUZZER := build/sanitize/tests/native/fuzz
 EXTENSION := $(VENV)/.extension
 
-.PHONY: extension demo test lint c fuzz sanitized races neon windows wheel paper
+.PHONY: extension demo test lint c fuzz sanitized races neon windows web page web-test wheel paper
 
 demo: $(VENV)/.fofe  ## Train on the Penn Treebank; show perplexity, scores and suggestions
 	$(BIN)/fofe demo
@@ -43,6 +43,19 @@ neon: $(VENV)/.fofe  ## The Arm kernels, under emulation
 
 windows: $(VENV)/.fofe  ## The C library, built by MinGW and run under Wine
 	PYTHON=$(BIN)/python tests/native/windows.sh
+
+web:  ## The WebAssembly module, in build/web/fofe. It needs Emscripten and CMake, and no Python
+	@command -v emcmake >/dev/null || { echo "Install Emscripten first; docs/web.md says how."; exit 1; }
+	emcmake $(CMAKE) -S . -B build/web --log-level=WARNING $(CMAKE_FLAGS) -DCMAKE_UNITY_BUILD=ON \
+	  -DCMAKE_RULE_MESSAGES=OFF -DCMAKE_INSTALL_PREFIX=build/web/fofe
+	$(CMAKE) --build build/web --target install --parallel $(JOBS)
+
+page: web  ## Serve the page of examples/web, with the model of MODEL=FILE if you give one
+	$(PYTHON) examples/web/serve.py $(if $(MODEL),"$(MODEL)") $(if $(PORT),--port $(PORT))
+
+web-test: web $(VENV)/.dev  ## The module in Node, and the page in Chromium
+	$(INSTALL) playwright
+	FOFE_WEB_MODULE=build/web/fofe $(BIN)/python -m pytest tests/web
 
 wheel: $(VENV)/.fofe  ## A manylinux wheel in dist/, checked where there is no compiler
 	PYTHON=$(BIN)/python tools/build_wheel.sh

@@ -1,7 +1,6 @@
 # The engine: a static library that knows nothing of Python.
 cmake_minimum_required(VERSION 3.18...3.31)
 project(fofe_engine LANGUAGES CXX)
-find_package(Threads REQUIRED)
 
 set(FOFE_SANITIZE "" CACHE STRING "The sanitizers to build with: address,undefined or thread")
 option(FOFE_PORTABLE "Build only the portable kernels, which compile sooner and score slower" OFF)
@@ -23,8 +22,8 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 
 file(GLOB sources CONFIGURE_DEPENDS ctc/*.cpp engine/*.cpp learning/*.cpp modelfile/*.cpp
      prediction/*.cpp scoring/*.cpp text/*.cpp)
-add_library(fofe_engine STATIC ${sources} kernels/choose.cpp kernels/portable.cpp)
-target_link_libraries(fofe_engine PUBLIC fofe_settings Threads::Threads)
+add_library(fofe_engine STATIC ${sources} kernels/choose.cpp)
+target_link_libraries(fofe_engine PUBLIC fofe_settings)
 # With CMAKE_UNITY_BUILD, each folder compiles as one file, which shortens the checks' builds.
 set_target_properties(fofe_engine PROPERTIES UNITY_BUILD_MODE GROUP)
 foreach(source IN LISTS sources)
@@ -42,6 +41,16 @@ function(add_kernels name source)
   target_sources(fofe_engine PRIVATE $<TARGET_OBJECTS:${name}>)
 endfunction()
 
+if(EMSCRIPTEN)
+  target_compile_options(fofe_settings INTERFACE -msimd128 -fwasm-exceptions)
+  target_link_options(fofe_settings INTERFACE -msimd128 -fwasm-exceptions)
+  add_kernels(wasm wasm.cpp)
+  return()
+endif()
+
+find_package(Threads REQUIRED)
+target_link_libraries(fofe_engine PUBLIC Threads::Threads)
+target_sources(fofe_engine PRIVATE kernels/portable.cpp)
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" FOFE_X86)
 check_cxx_symbol_exists(__aarch64__ "" FOFE_NEON)

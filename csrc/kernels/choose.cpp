@@ -10,7 +10,7 @@
 
 namespace fofe {
 
-extern const Kernels kAvx512Vnni, kAvx512, kAvx2, kNeon, kPortable;
+extern const Kernels kAvx512Vnni, kAvx512, kAvx2, kNeon, kWasm, kPortable;
 
 const Kernels* const* usable_kernels() {
   static const auto usable = [] {
@@ -30,7 +30,11 @@ const Kernels* const* usable_kernels() {
 #elif defined(FOFE_NEON) && defined(__linux__)
     if (getauxval(AT_HWCAP) & HWCAP_ASIMDDP) *next++ = &kNeon;
 #endif
+#ifdef __wasm_simd128__  // a module with these loads only where they run
+    *next = &kWasm;
+#else
     *next = &kPortable;
+#endif
     return list;
   }();
   return usable.data();

@@ -1,8 +1,8 @@
 // The arithmetic that is compiled once per instruction set, and the choice among them.
 //
-// Every set does the same integer sums and the same roundings in the same order, so all agree, and
-// no row's result depends on the rows beside it. Lengths are multiples of kPanel. No pointer needs
-// to be aligned.
+// Every set does the same integer sums and the same roundings in the same order, so all agree, but
+// for WebAssembly's; see wasm.cpp. No row's result depends on the rows beside it. Lengths are
+// multiples of kPanel. No pointer needs to be aligned.
 #pragma once
 
 #include <cstddef>
