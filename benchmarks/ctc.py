@@ -2,7 +2,7 @@
 
 Each decoder's weights are tuned on dev, over a grid that grows until its best point is not at its
 edge. Its beam and pruning are then the narrowest that are no worse on dev than its widest, and the
-weights are tuned once more at that pruning. Tuning is kept in WORK.
+weights are tuned once more at that pruning. Error counts are kept in WORK.
 Test is decoded only to report, by each decoder in a fresh process, on one thread.
 ctc_sets.py says what a SET holds.
 """
@@ -11,10 +11,11 @@ import argparse
 import hashlib
 import importlib
 import json
+import random
 import sys
 import time
+from itertools import cycle
 from pathlib import Path
-from statistics import median
 from typing import Any, NamedTuple
 
 from common import measure, memory_mb, print_machine
@@ -24,8 +25,9 @@ from ctc_sets import Set, Split
 from ctc_tuning import Trials, narrow, tune_weights, widest
 
 PEERS = {"ctc-beam-decoder": CtcBeamDecoder, "pyctcdecode": Pyctcdecode, "flashlight": Flashlight}
-# A speed is the median of this many rounds, or of as many as are begun in this many seconds.
-ROUNDS, HEADLINE_SECONDS, CURVE_SECONDS = 9, 4.0, 1.0
+# A speed is over this many seconds. Utterances come in one shuffled order, so that none is repeated
+# while its n-grams are still in the processor's cache.
+HEADLINE_SECONDS, CURVE_SECONDS = 4.0, 1.0
 
 
 class Entrant(NamedTuple):
@@ -63,47 +65,45 @@ def choose(entrant: Entrant, work: Path, chosen: dict[str, Any]) -> dict[str, An
         settings = tune_weights(trials, near=chosen["ctc-beam-decoder"]["settings"])
     else:
         settings = tune_weights(trials, near=narrow(trials, tune_weights(trials)))
-    choice = trials.outcome(settings) | {"dev": 100 * trials.errors(settings) / sum(dev.words)}
-    if entrant.kind is Fofe:
-        choice["default_dev"] = 100 * trials.errors({}) / sum(dev.words)
-    return choice
+    return {"settings": settings, "dev": 100 * trials.errors(settings) / sum(dev.words)}
 
 
-def timed(contender: Contender, settings: Settings, test: Split, enough: float) -> Point:
-    decode, seconds = contender.decoder(settings), []
-    while len(seconds) < ROUNDS and sum(seconds) < enough:
-        began = time.perf_counter()
-        texts = list(map(decode, test.emissions))
-        seconds.append(time.perf_counter() - began)
-    return Point(test.errors(texts), test.frames / median(seconds))
+def speed(contender: Contender, settings: Settings, test: Split, seconds: float) -> float:
+    decode, frames = contender.decoder(settings), 0
+    utterances = cycle(random.Random(0).sample(test.emissions, len(test.emissions)))
+    began = time.perf_counter()
+    while (elapsed := time.perf_counter() - began) < seconds:
+        decode(emissions := next(utterances))
+        frames += len(emissions)
+    return frames / elapsed
 
 
-def run(entrant: Entrant, settings: Settings, work: Path) -> dict[str, Any]:
+def run(entrant: Entrant, settings: Settings, work: Path, timed: bool) -> dict[str, Any]:
     """The headline and its memory; then, with any settings, the same at each beam width."""
     test = entrant.data.split("test")
     for module in entrant.kind.modules:
         importlib.import_module(module)
     before = memory_mb("self", "VmRSS")
     contender = entrant.load()
-    headline = timed(contender, settings, test, HEADLINE_SECONDS)
+    trials = Trials(contender, test, entrant.record(work, "test"))
+
+    def point(settings: Settings, seconds: float) -> Point:
+        errors = trials.outcome(settings)["by_utterance"]
+        return Point(errors, speed(contender, settings, test, seconds if timed else 1e-3))
+
+    headline = point(settings, HEADLINE_SECONDS)
     memory = memory_mb("self", "VmRSS") - before
-    name, ladder = next(iter(contender.ladders.items()))
-    curve = {
-        width: headline
-        if width == settings[name]
-        else timed(contender, settings | {name: width}, test, CURVE_SECONDS)
-        for width in (ladder.rungs if settings else ())
-    }
-    at_widest = None  # which shows what the pruning that dev allowed costs on test
+    curve, at_widest = {}, None  # the latter shows what the pruning that dev allowed costs on test
     if settings and entrant.kind is not Pyctcdecode:
-        errors = Trials(contender, test, entrant.record(work, "test")).errors(
-            widest(contender, settings)
-        )
-        at_widest = 100 * errors / sum(test.words)
+        name, ladder = next(iter(contender.ladders.items()))
+        for width in ladder.rungs:
+            narrower = settings | {name: width}
+            curve[width] = headline if narrower == settings else point(narrower, CURVE_SECONDS)
+        at_widest = 100 * trials.errors(widest(contender, settings)) / sum(test.words)
     return {"headline": headline, "memory": memory, "curve": curve, "at_widest": at_widest}
 
 
-def row(entrant: Entrant, settings: Settings, dev: float) -> Row:
+def row(entrant: Entrant, settings: Settings, dev: float | None) -> Row:
     job = json.dumps([entrant.name, str(entrant.data.folder), settings])
     result = json.loads(measure([sys.executable, *sys.argv, "--child", job]).out)
     return Row(
@@ -124,13 +124,16 @@ def parse() -> argparse.Namespace:
     parser.add_argument("work", type=Path, metavar="WORK")
     parser.add_argument("sets", type=Path, nargs="+", metavar="SET")
     parser.add_argument("--binary", type=Path, required=True, help="the 5-gram, as KenLM loads it")
-    parser.add_argument("--arpa", type=Path, required=True, help="the same, for its list of words")
+    parser.add_argument("--arpa", type=Path, required=True, help="the same, or just its 1-grams")
     parser.add_argument("--models", type=Path, nargs="*", default=[], help="our models")
     parser.add_argument(
         "--peers", nargs="+", choices=PEERS, default=PEERS, help="for a set with no lexicon"
     )
     parser.add_argument("--retune", action="store_true", help="forget our models' tuning first")
     parser.add_argument("--tune-only", action="store_true", help="stop before test is read")
+    parser.add_argument(
+        "--untimed", action="store_true", help="only count errors, as a busy machine can"
+    )
     parser.add_argument("--plot", type=Path)
     parser.add_argument("--child", help=argparse.SUPPRESS)
     return parser.parse_args()
@@ -141,7 +144,7 @@ def main() -> None:
     if arguments.child:
         name, folder, settings = json.loads(arguments.child)
         (entrant,) = (each for each in entrants(Set(Path(folder)), arguments) if each.name == name)
-        print(json.dumps(run(entrant, settings, arguments.work)))
+        print(json.dumps(run(entrant, settings, arguments.work, not arguments.untimed)))
         return
 
     arguments.work.mkdir(parents=True, exist_ok=True)
@@ -158,8 +161,7 @@ def main() -> None:
                 print(data.name, entrant.name, json.dumps(choice), flush=True)
                 continue
             results.setdefault(data, []).append(row(entrant, choice["settings"], choice["dev"]))
-            if "default_dev" in choice:
-                results[data].append(row(entrant, {}, choice["default_dev"]))
+            results[data].append(row(entrant, {}, None))
         if data in results:
             report(data, results[data])
     if arguments.plot and results:

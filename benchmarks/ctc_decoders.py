@@ -13,6 +13,7 @@ from ctc_sets import Set
 from numpy.typing import NDArray
 
 import fofe
+from fofe.recognition.labels import Labels
 
 Settings = dict[str, float]
 Decode = Callable[[NDArray[np.float32]], str]
@@ -43,7 +44,7 @@ class Contender(ABC):
 
     @abstractmethod
     def decoder(self, settings: Settings) -> Decode:
-        """For a value on each axis and each ladder."""
+        """For a value on each axis and each ladder; with no settings, at its defaults."""
 
 
 def unigrams(arpa: Path) -> list[str]:
@@ -51,20 +52,27 @@ def unigrams(arpa: Path) -> list[str]:
         section = dropwhile(lambda line: not line.startswith("\\1-grams:"), lines)
         next(section)
         words = [line.split()[1] for line in takewhile(str.strip, section)]
-    return [word for word in words if word not in ("<s>", "</s>", "<unk>")]
+    return [word for word in words if not word.startswith("<")]
+
+
+def in_small_letters(labels: Labels) -> Labels:
+    """As the models' text is. The peers do not match letter case themselves."""
+    names = labels.names
+    has_both_cases = any(name.islower() for name in names if len(name) == 1)
+    return labels if has_both_cases else Labels.read(list(map(str.lower, names)), labels.blank)
 
 
 class Pyctcdecode(Contender):
     modules = ("pyctcdecode",)
 
     def __init__(self, data: Set, binary: Path, arpa: Path) -> None:
-        labels = data.labels
+        labels = in_small_letters(data.labels)
         self._names = ["" if i == labels.blank else name for i, name in enumerate(labels.names)]
         self._binary, self._unigrams = str(binary), unigrams(arpa)
         self._built: Any = None
         self.axes = {
-            "alpha": Axis(0.2, 0.025, low=0),
-            "beta": Axis(4, 0.5),
+            "alpha": Axis(0.6, 0.05, low=0) if data.is_speech else Axis(0.2, 0.025, low=0),
+            "beta": Axis(0 if data.is_speech else 4, 0.5),
             "unk_score_offset": Axis(-10, 1.5, high=0),
         }
         self.ladders = {
@@ -72,6 +80,11 @@ class Pyctcdecode(Contender):
             "token_min_logp": Ladder((-2, -3, -4, -5, -6, -7), -6),
             "beam_prune_logp": Ladder((-3, -4, -5, -6, -8, -10, -12, -14), -12),
         }
+        if data.is_speech:  # the model weighs more, so the search must look further
+            self.ladders |= {
+                "token_min_logp": Ladder((-3, -5, -7, -9, -11), -9),
+                "beam_prune_logp": Ladder((-6, -9, -12, -16, -20), -16),
+            }
 
     def _build(self, **weights: float) -> Any:
         library = importlib.import_module(self.modules[0])
@@ -83,6 +96,8 @@ class Pyctcdecode(Contender):
         return self._built
 
     def decoder(self, settings: Settings) -> Decode:
+        if not settings:
+            return self._build().decode
         search = self._weighted(**{name: float(settings[name]) for name in self.axes})
         pruning = {name: settings[name] for name in self.ladders}
         return lambda emissions: search.decode(emissions, **pruning)
@@ -104,13 +119,21 @@ class Flashlight(Contender):
     """Its lexicon decoder, set up as torchaudio does. Given no lexicon, it gets the 5-gram's."""
 
     modules = ("flashlight.lib.text.decoder.kenlm", "flashlight.lib.text.dictionary")
+    DEFAULTS: ClassVar[Settings] = {  # torchaudio's
+        "lm_weight": 2,
+        "word_score": 0,
+        "sil_score": 0,
+        "log_add": 0,
+        "beam_size": 50,
+        "beam_threshold": 50,
+    }
 
     def __init__(self, data: Set, binary: Path, arpa: Path) -> None:
         from flashlight.lib.text.decoder import SmearingMode, Trie
         from flashlight.lib.text.decoder.kenlm import KenLM
         from flashlight.lib.text.dictionary import Dictionary
 
-        labels = data.labels
+        labels = data.labels if data.lexicon else in_small_letters(data.labels)
         self._labels, self._delimiter = labels, data.delimiter
         if data.lexicon:
             lines = map(str.split, data.lexicon.read_text("utf-8").splitlines())
@@ -128,8 +151,8 @@ class Flashlight(Contender):
             self._trie.insert(spelling, number, self._model.score(start, number)[1])
         self._trie.smear(SmearingMode.MAX)
         self.axes = {
-            "lm_weight": Axis(1.25 if data.lexicon else 1, 0.125, low=0),
-            "word_score": Axis(-1 if data.lexicon else 0, 0.5),
+            "lm_weight": Axis(1.25 if data.is_speech else 1, 0.125, low=0),
+            "word_score": Axis(-1 if data.is_speech else 0, 0.5),
             "sil_score": Axis(0, 0.5),
             "log_add": Axis(0, 1, low=0, high=1),
         }
@@ -144,6 +167,7 @@ class Flashlight(Contender):
         from flashlight.lib.text.decoder import CriterionType, LexiconDecoder, LexiconDecoderOptions
 
         labels, words = self._labels, self._words
+        settings = settings or self.DEFAULTS | {"beam_size_token": len(labels)}
         options = LexiconDecoderOptions(
             **settings | {"log_add": bool(settings["log_add"])},
             unk_score=-np.inf,
@@ -188,12 +212,13 @@ class Fofe(Contender):
         widths = (8, 16, 32, 64, 128, 256) if data.lexicon else (2, 4, 8, 16, 32, 64, 128)
         self.ladders = {
             "beam_width": Ladder(widths, 32 if data.lexicon else 16),
-            "label_threshold": Ladder((2, 3, 4, 5, 6, 7, 9, 12), 12 if data.lexicon else 7),
-            "beam_threshold": Ladder((3, 4, 5, 6, 7, 8, 10, 12, 15), 12),
+            "label_threshold": Ladder((2, 3, 4, 5, 6, 7, 9, 12), 12 if data.is_speech else 7),
+            "beam_threshold": Ladder(
+                (3, 4, 5, 6, 7, 8, 10, 12, 15, 20), 15 if data.is_speech else 12
+            ),
         }
 
     def decoder(self, settings: Settings) -> Decode:
-        """With no settings, at its defaults."""
         if not settings:
             return self._decoder.decode
         weights = fofe.DecodingWeights(**{name: settings[name] for name in self.axes})

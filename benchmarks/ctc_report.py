@@ -24,8 +24,8 @@ class Point(NamedTuple):
 class Row(NamedTuple):
     name: str
     ours: bool
-    settings: Settings  # none for our defaults
-    dev: float  # WER
+    settings: Settings  # none for its defaults
+    dev: float | None  # WER
     headline: Point
     curve: dict[int, Point]  # by beam width
     at_widest: float | None  # test WER
@@ -47,12 +47,12 @@ def interval(first: Point, second: Point, words: list[int]) -> tuple[float, floa
 
 def report(data: Set, rows: list[Row]) -> None:
     test = data.split("test")
-    words, peers = test.words, (row for row in rows if not row.ours)
+    words, peers = test.words, (row for row in rows if row.settings and not row.ours)
     best = min(peers, key=lambda row: (sum(row.headline.errors), -row.headline.speed))
     base = best.headline
     print(
         f"{data.name}: {len(words)} test utterances, {sum(words):,} words, {test.frames:,} frames. "
-        f"Differences and ratios are to the peer with the fewest test errors, {best.name}.\n"
+        f"Differences and ratios are to the tuned peer with the fewest test errors, {best.name}.\n"
     )
 
     def cells(row: Row) -> list[str]:
@@ -60,7 +60,7 @@ def report(data: Set, rows: list[Row]) -> None:
         difference = f"{point.wer(words) - base.wer(words):+.2f} ({low:+.2f} to {high:+.2f})"
         return [
             row.label,
-            f"{row.dev:.2f}",
+            "" if row.dev is None else f"{row.dev:.2f}",
             f"{point.wer(words):.2f}",
             "" if row.at_widest is None else f"{row.at_widest:.2f}",
             "" if row is best else difference,
@@ -92,15 +92,16 @@ def _panel(axes: Any, data: Set, rows: list[Row], colours: dict[str, str]) -> No
     words = data.split("test").words
     for row in rows:
         colour, headline = colours[row.name], (row.headline.speed, row.headline.wer(words))
-        if not row.curve:
+        if not row.settings:
             axes.plot(
                 *headline, "*", color=colour, markersize=12, markeredgecolor="white", zorder=4
             )
             continue
-        speeds, rates = zip(*((p.speed, p.wer(words)) for p in row.curve.values()), strict=True)
+        points = row.curve.values() or [row.headline]
+        speeds, rates = zip(*((p.speed, p.wer(words)) for p in points), strict=True)
         axes.plot(speeds, rates, ".-" if row.ours else ".--", color=colour, label=row.name)
         axes.plot(*headline, "o", color=colour, markersize=10, markerfacecolor="none")
-    headlines = [row.headline.wer(words) for row in rows]
+    headlines = [row.headline.wer(words) for row in rows if row.settings]
     low, high = min(headlines), max(headlines)
     room = max(high - low, 0.1 * high)  # the narrowest beams run off the top
     axes.set(
@@ -123,6 +124,6 @@ def draw(results: dict[Set, list[Row]], path: Path) -> None:
         for axes, (data, rows) in zip(panels, results.items(), strict=True):
             _panel(axes, data, rows, colours)
         panels[0].figure.supxlabel(
-            "The beam doubles from right to left. Ring: chosen on dev. Star: our defaults.",
+            "The beam doubles from right to left. Ring: chosen on dev. Star: defaults.",
             fontsize="small",
         )

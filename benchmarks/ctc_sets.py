@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fofe.recognition.error_rates import Comparison
+from fofe.recognition.kinds import kind_of
 from fofe.recognition.labels import Labels
 from fofe.rescoring.nbest import read_keyed
 
@@ -58,6 +59,10 @@ class Set(NamedTuple):
     def lexicon(self) -> Path | None:
         path = self.folder / "lexicon.txt"
         return path if path.exists() else None
+
+    @property
+    def is_speech(self) -> bool:
+        return bool(self.lexicon) or kind_of(self.labels, None) == "speech"
 
     def split(self, name: str) -> Split:
         references = read_keyed(self.folder / f"{name}.ref.txt")

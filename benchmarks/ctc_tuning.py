@@ -33,12 +33,12 @@ class Trials:
             decode, began = self.contender.decoder(settings), time.process_time()
             texts = list(map(decode, self._split.emissions))
             speed = round(self._split.frames / (time.process_time() - began))
-            errors = sum(self._split.errors(texts))
-            trial = {"settings": settings, "errors": errors, "frames_per_second": speed}
-            self._known[key] = trial
-            with self._path.open("a") as file:
-                print(json.dumps(trial), file=file)
+            errors = self._split.errors(texts)
+            trial = {"settings": settings, "errors": sum(errors), "frames_per_second": speed}
             print(self._path.stem, json.dumps(trial), file=sys.stderr)
+            self._known[key] = trial | {"by_utterance": errors}
+            with self._path.open("a") as file:
+                print(json.dumps(self._known[key]), file=file)
         return self._known[key]
 
 

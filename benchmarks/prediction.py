@@ -7,13 +7,15 @@ book's first --words words. Times are the thread's CPU time.
 import argparse
 import random
 import time
+from bisect import bisect
 from collections.abc import Callable
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, chain
 from pathlib import Path
 
 import numpy as np
 from common import print_machine, print_table
+from ngram_typist import NgramTypist
 
 import fofe
 from fofe.scoring.predict.completion import FullScan
@@ -87,17 +89,27 @@ def perplexities(model: fofe.Model, books: list[Book]) -> None:
     print(f"A name typed twice is suggested from two letters: {sum(names)} of {len(names)}\n")
 
 
-def savings(model: fofe.Model, books: list[Book], words: int) -> None:
+def openings(books: list[Book], words: int) -> list[Book]:
+    lengths = (accumulate(len(line.split()) for line in book) for book in books)
+    return [book[: bisect(list(sums), words)] for book, sums in zip(books, lengths, strict=True)]
+
+
+def savings(model: fofe.Model, books: list[Book], ngram: list[Path] | None) -> None:
     rows = []
+    if ngram:
+        peer = NgramTypist(*ngram)
+        for line in chain.from_iterable(books):
+            peer.type(line)
+        name = f"KenLM, {ngram[0].stat().st_size / 1e6:.0f} MB"
+        rows.append([name, f"{1 - peer.keystrokes / peer.unaided:.2%}"])
     for name, learning in ("As trained", False), ("Learning as it goes", True):
         used = unaided = 0
         for book in books:
             typist = Typist(personal := model.adapted() if learning else model)
-            for line, so_far in zip(book, accumulate(len(x.split()) for x in book), strict=True):
-                if so_far <= words:
-                    typist.type(line)
-                    if learning:
-                        personal.learn(line)
+            for line in book:
+                typist.type(line)
+                if learning:
+                    personal.learn(line)
             used, unaided = used + typist.keystrokes, unaided + typist.unaided
         rows.append([name, f"{1 - used / unaided:.2%}"])
     print_table(["Three suggestions", "Keystrokes saved"], rows)
@@ -110,6 +122,9 @@ def main() -> None:
     parser.add_argument("--only", choices=["speed", "perplexity", "keystrokes"])
     parser.add_argument("--queries", type=int, default=5000)
     parser.add_argument("--words", type=int, default=10**9)
+    parser.add_argument(
+        "--ngram", nargs=2, type=Path, metavar=("BINARY", "TEXT"), help="KenLM's, and its own text"
+    )
     options = parser.parse_args()
     model, text = fofe.Model(options.model), options.books.read_text(encoding="utf-8")
     books = [book.strip().splitlines() for book in text.split("\n\n") if book.strip()]
@@ -119,7 +134,7 @@ def main() -> None:
     if options.only in (None, "perplexity"):
         perplexities(model, books)
     if options.only in (None, "keystrokes"):
-        savings(model, books, options.words)
+        savings(model, openings(books, options.words), options.ngram)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import re
 import sys
 import time
 from collections.abc import Callable
+from itertools import takewhile
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -148,6 +149,9 @@ def build_ngram(texts: Path, work: Path, pruning: str | None = None) -> Scorer:
         seconds = measure([*estimate, "--text", texts / "train.txt", "--arpa", arpa]).seconds
         seconds += measure(["build_binary", *structure.split(), arpa, binary]).seconds
         binary.with_suffix(".seconds").write_text(str(seconds))
+        with arpa.open(encoding="utf-8") as lines:  # decoders read their list of words there
+            unigrams = "".join(takewhile(lambda line: line != "\\2-grams:\n", lines))
+        arpa.with_suffix(".unigrams").write_text(unigrams, "utf-8")
         arpa.unlink()
     return Scorer(binary, recorded_seconds(binary))
 
