@@ -10,6 +10,7 @@ that is stopped goes on from the utterances that it has finished.
 import argparse
 import json
 import shutil
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +21,7 @@ import torch
 from fofe.adapters.transformers.acoustic import TransformersModel
 from fofe.speech.audio import read_file
 
-ADULT = 18
+ADULT, FROM_EACH_ADULT = 18, 12  # years; utterances, which make about 11,000 words in all
 
 
 class Utterance(NamedTuple):
@@ -43,8 +44,10 @@ def librispeech(folder: Path) -> Iterator[Utterance]:
 def speechocean(folder: Path) -> Iterator[Utterance]:
     for part in folder / "train", folder / "test":
         ages, speakers, files = (_table(part / name) for name in ("spk2age", "utt2spk", "wav.scp"))
+        taken: Counter[str] = Counter()
         for id, words in _table(part / "text").items():
-            if int(ages[speakers[id]]) >= ADULT:
+            taken[speakers[id]] += 1
+            if int(ages[speakers[id]]) >= ADULT and taken[speakers[id]] <= FROM_EACH_ADULT:
                 yield Utterance(speakers[id], id, folder / files[id], words)
 
 

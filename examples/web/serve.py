@@ -1,4 +1,4 @@
-"""Serves the prediction page to this machine alone. `make page` builds the module, and runs this."""
+"""Serves the prediction page to this machine alone. `make page` builds the module first."""
 
 import argparse
 import shutil
