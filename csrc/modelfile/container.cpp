@@ -1,5 +1,6 @@
 #include "container.h"
 
+#include <algorithm>
 #include <array>
 #include <cstring>
 
@@ -45,16 +46,52 @@ Container::Container(const File& file) {
   header_ = Json::parse(header_text());
   const size_t version = header_["format_version"].count(1, ~size_t(0));
   require(version <= kFormatVersion, "its format is newer than this fofe reads. Upgrade fofe");
-  require(version >= kFirstCompactVersion && tensors_.has("tail.weight"),
+  require(version >= kFirstCompactVersion && (has("tail.weight") || has("tail.weight.palette")),
           "it is not a compact file of this version. Make one with `fofe export`");
   data_ = file.data() + 8 + header_bytes;
   size_ = file.size() - 8 - size_t(header_bytes);
   std::memcpy(&crc_, data_ + size_ - 4, 4);
   require(crc_ == crc32(file.data(), file.size() - 4), "its checksum does not match");
+  expand("tail.weight", "I8", 1);
+  expand("vocabulary", "U8", 1);
+  for (const char* name : {"words.weight.scales", "words.bias", "unigram"})
+    expand(name, "F32", sizeof(float));
+}
+
+// The reference implementation is fofe/modelfile/palettes.py.
+void Container::expand(const std::string& name, const char* type, size_t unit) {
+  if (!has(name + ".palette")) return;
+  const auto refuse_unless = [&](bool fits) {
+    if (!fits) throw std::invalid_argument(name + " does not fit its palette");
+  };
+  const size_t entries = length(name + ".palette"), axes = length(name + ".shape");
+  const uint8_t* palette = array(name + ".palette", type, unit, {entries});
+  const int64_t* sizes = int64(name + ".shape", axes);
+  const std::string_view packed = bytes(name + ".indices");
+  size_t bits = 1, count = 1, all_bits, all_bytes;
+  while (bits < 8 && entries > size_t(1) << bits) ++bits;
+  for (size_t axis = 0; axis < axes; ++axis)
+    refuse_unless(!__builtin_mul_overflow(count, sizes[axis], &count) && count);
+  refuse_unless(axes && entries <= 256 && !__builtin_mul_overflow(count, bits, &all_bits) &&
+                !__builtin_mul_overflow(count, unit, &all_bytes) &&
+                (all_bits - 1) / 8 + 1 == packed.size());
+  Expanded whole = {type, {sizes, sizes + axes}, Buffer<uint8_t>(all_bytes)};
+  for (size_t i = 0, at = 0; i < count; ++i, at += bits) {
+    const size_t low = uint8_t(packed[at / 8]), high = uint8_t(packed[(at + bits - 1) / 8]);
+    const size_t index = (low | high << 8) >> at % 8 & ((size_t(1) << bits) - 1);
+    refuse_unless(index < entries);
+    std::copy_n(palette + index * unit, unit, &whole.bytes[i * unit]);
+  }
+  expanded_[name] = std::move(whole);
 }
 
 const uint8_t* Container::array(const std::string& name, const char* type, size_t unit,
                                 Shape shape) const {
+  if (const auto found = expanded_.find(name); found != expanded_.end()) {
+    if (found->second.type != type || found->second.shape != std::vector<size_t>(shape))
+      throw std::invalid_argument(name + " has the wrong shape or type");
+    return found->second.bytes.data();
+  }
   const Json& about = tensors_[name];
   const std::vector<Json>&stored = about["shape"].items(), &offsets = about["data_offsets"].items();
   bool fits =
@@ -71,6 +108,8 @@ const uint8_t* Container::array(const std::string& name, const char* type, size_
 }
 
 size_t Container::length(const std::string& name) const {
+  if (const auto found = expanded_.find(name); found != expanded_.end())
+    return found->second.shape[0];
   const std::vector<Json>& shape = tensors_[name]["shape"].items();
   return shape.empty() ? 0 : shape[0].count(0, size_);
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <initializer_list>
+#include <map>
 
 #include "file.h"
 #include "json.h"
@@ -28,7 +29,9 @@ class Container {
   const std::string& header_text() const { return tensors_["__metadata__"]["fofe"].string(); }
   uint32_t crc() const { return crc_; }
 
-  bool has(const std::string& name) const { return tensors_.has(name); }
+  bool has(const std::string& name) const {
+    return tensors_.has(name) || expanded_.count(name);
+  }
   size_t length(const std::string& name) const;  // of an array with one axis
   std::string_view bytes(const std::string& name) const;
   const int8_t* int8(const std::string& name, Shape shape) const;
@@ -43,8 +46,17 @@ class Container {
   static constexpr float kLargest =
       1e6;  // no working model comes near, and sums of such stay finite
 
-  const uint8_t* array(const std::string& name, const char* type, size_t unit, Shape shape) const;
+  // An array that the file holds as indices into a palette.
+  struct Expanded {
+    std::string_view type;
+    std::vector<size_t> shape;
+    Buffer<uint8_t> bytes;
+  };
 
+  const uint8_t* array(const std::string& name, const char* type, size_t unit, Shape shape) const;
+  void expand(const std::string& name, const char* type, size_t unit);
+
+  std::map<std::string, Expanded> expanded_;
   Json tensors_, header_;
   const uint8_t* data_;
   size_t size_;

@@ -8,6 +8,7 @@ from unittest import mock
 
 import fofe
 from fofe.modelfile.container import FORMAT_VERSION
+from fofe.modelfile.stored import StoredModel
 
 TEXT = [f"the {a} {b} word{n}" for n in range(25) for a, b in (("cat", "sat"), ("dog", "ran"))]
 OPTIONS = {
@@ -53,8 +54,10 @@ def imported_tokenizers(folder):
     return {"sentencepiece": pieces, "huggingface": vocabulary}
 
 
-def write_decoders(here):
-    """The exported decoder has a version of its own."""
+def write_side_files(here):
+    """Learned words and exported decoders have versions of their own."""
+    if not (path := here / "learned-1.bin").exists():
+        fofe.Model(here / "v2-compact.fofe").adapted(["the Zorvik sat"] * 2).save_learned(path)
     labels, hotwords = ["", " ", *"THECASDOG"], {"hat": 12, "the dog sat": 2, "cog": -9}
     for name, lexicon in ("decoder-1", None), ("decoder-1-lexicon", ["THE", "CAT", "DOG", "SAT"]):
         if not (path := here / f"{name}.bin").exists():
@@ -117,7 +120,10 @@ def main():
     ]
     fofe.train(varied, here / f"{stem}-compact.fofe", **OPTIONS | {"epochs": 1})  # with corrections
 
-    write_decoders(here)
+    StoredModel.load(here / f"{stem}-compact.fofe").with_corrections({}).palettized().save(
+        here / f"{stem}-palettized-compact.fofe"
+    )
+    write_side_files(here)
 
     record = here / "scores.json"
     scores = json.loads(record.read_text()) if record.exists() else {}

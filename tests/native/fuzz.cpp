@@ -39,7 +39,8 @@ class Draft {
     uint64_t length;
     std::memcpy(&length, all.data(), sizeof length);
     header_ = all.substr(8, length), data_ = all.substr(8 + length);
-    for (const char* name : {"vocabulary", "subwords"})
+    const bool is_palettized = container.has("vocabulary.indices");
+    for (const char* name : {is_palettized ? "vocabulary.indices" : "vocabulary", "subwords"})
       if (const std::string_view text = container.bytes(name); !text.empty())
         texts_.push_back({text.data() - all.data() - 8 - length, text.size()});
   }

@@ -6,6 +6,7 @@ import pickle
 import random
 import zlib
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -216,3 +217,11 @@ def test_a_model_from_bytes_scores_as_its_file_does(folder, kind):
         again = fofe.Model.from_bytes(data)
         assert again.score_batch(LINES) == model.score_batch(LINES) and again.path == b""
         assert pickle.loads(pickle.dumps(again.score))(LINES[0]) == model.score(LINES[0])
+
+
+@pytest.mark.parametrize("engine", [None, "numpy"])
+def test_a_stored_file_of_learned_words_still_opens(engine):
+    formats = Path(__file__).parents[1] / "formats"
+    general = fofe.Model(formats / "v2-compact.fofe", engine=engine)
+    personal = general.adapted(learned=formats / "learned-1.bin")
+    assert personal.suggest("the", 1, "Z")[0][0] == "Zorvik"

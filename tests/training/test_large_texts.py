@@ -141,6 +141,25 @@ def test_a_tight_budget_narrows_the_words_or_is_refused_with_the_size_needed(run
     assert run("train", *options, "nan").refused("above 0")
 
 
+def test_a_tight_budget_chooses_the_words_and_the_widths(tmp_path, large):
+    lines = [" ".join(f"w{(n * step) % 9000}" for step in (1, 7, 11)) for n in range(9000)]
+    fofe.train(lines, tmp_path / "m", max_size=0.3, **QUIET)
+    stored = StoredModel.load(tmp_path / "m")
+    assert (tmp_path / "m").stat().st_size <= 300_000 and stored.is_palettized
+    assert len(stored.vocabulary) == 6000 and stored.architecture.embedding >= 32
+    fofe.train(lines, tmp_path / "m", max_size=0.45, vocab_size=7000, **QUIET)
+    stored = StoredModel.load(tmp_path / "m")
+    assert len(stored.vocabulary) == 7000 and stored.architecture.hidden == (192,)
+    assert (tmp_path / "m").stat().st_size <= 450_000
+
+
+def test_a_run_that_began_with_more_words_than_its_budget_now_keeps_goes_on(tmp_path, monkeypatch):
+    options = QUIET | {"preset": "tiny", "max_size": 0.2}
+    first = fofe.train(TEXT, tmp_path / "m", **options)
+    monkeypatch.setattr("fofe.training.api.affordable_words", lambda _: 50)
+    assert fofe.train(TEXT, tmp_path / "m", resume=True, **options).vocabulary == first.vocabulary
+
+
 def test_adapting_keeps_the_rows_and_groups_and_can_shed_rows(tmp_path, large):
     options = QUIET | {"preset": "tiny", "batch_tokens": 512}
     old = fofe.train(TEXT, tmp_path / "old", ngram_rows=2000, **options)

@@ -24,7 +24,9 @@ _DEMO_EPOCHS = 3
 @click.option("--epochs", type=int, help="Default: suited to the text's size.")
 @click.option("--minutes", type=float, help="Fit the whole run into this time.")
 @click.option("--max-size", type=float, metavar="MB", help="Fit the model file into this size.")
-@click.option("--vocab-size", type=int, help="At most; default 100000, or 8000 subwords.")
+@click.option(
+    "--vocab-size", type=int, help="At most; default 100000, 8000 subwords, or what fits."
+)
 @shared.vocab
 @shared.tokenizer
 @shared.lowercase

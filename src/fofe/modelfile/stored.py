@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fofe.errors import check, check_count
 from fofe.files import StrPath
-from fofe.modelfile import container
+from fofe.modelfile import container, palettes
 from fofe.modelfile.architecture import LEAST_CODE_SCALE, MAX_VOCABULARY, MAX_WIDTH, Architecture
 from fofe.modelfile.container import Arrays
 from fofe.modelfile.corrections import PREFIX, Corrections, expected_arrays
@@ -51,6 +51,7 @@ class StoredModel:
     training: dict[str, Any]  # how it was made; never needed for scoring
     checksum: str = ""
     learned: bytes = field(default=b"", repr=False)  # of its user; see scoring/learning/
+    is_palettized: bool = False
 
     def shapes(self) -> Shapes:
         net, scaled = self.architecture, "layers.0.balance" in self.arrays
@@ -145,9 +146,14 @@ class StoredModel:
         """The weights as the extension uses them, so its scores do not change."""
         arrays = dict(self.arrays)
         for name in self.shapes():
-            if name.endswith(".weight"):
+            if name.endswith(".weight") and not self.is_palettized:
                 arrays[name], arrays[f"{name}.scales"] = self.int8(name)
         return replace(self, arrays=arrays)
+
+    def palettized(self) -> "StoredModel":
+        """Compact, and with coarser words."""
+        arrays = palettes.round_words(self.compact().arrays, self.layout.head_words)
+        return replace(self, arrays=arrays, is_palettized=True)
 
     def contents(self) -> tuple[dict[str, Any], Arrays]:
         tokenizer = asdict(self.tokenizer)
@@ -169,7 +175,7 @@ class StoredModel:
                 del arrays["ngrams.weight"]
                 halves = 1 + self.architecture.gated
                 arrays["ngrams.levels"] = to_levels(self.arrays["ngrams.weight"], halves)
-        return header, arrays
+        return header, palettes.pack(arrays) if self.is_palettized else arrays
 
     def spellings(self) -> bytes:
         return ("\n".join(self.vocabulary) + "\n").encode()
@@ -202,6 +208,7 @@ class StoredModel:
         check_count("the group size", layout.group_size, 0, MAX_WIDTH)
         check(layout.group_size % PANEL == 0, "the group size is not a whole number of panels")
 
+        is_palettized, arrays = palettes.is_packed(arrays), palettes.unpack(arrays)
         text = arrays.pop("vocabulary").tobytes().decode()
         check(text.count("\n") == layout.words, "the vocabulary does not fit the weights")
         vocabulary = text.split()
@@ -246,6 +253,7 @@ class StoredModel:
             dict(header["training"]),
             header["checksum"],
             learned,
+            is_palettized,
         )
         model._check_arrays()
         return model

@@ -19,6 +19,7 @@ from fofe.reading.reader import PLAIN, Reading, Text, find_files
 from fofe.reading.wordlist import WordSource
 from fofe.scoring.model import Model
 from fofe.text.tokenizer import KINDS, Tokenizer
+from fofe.training.config.budget import affordable_words
 from fofe.training.config.options import DEFAULT_SUBWORDS, DEFAULT_VOCABULARY, Options
 from fofe.training.config.presets import PRESETS
 
@@ -157,6 +158,9 @@ def train(
         max_size,
         repeats="keep" if keep_repeats else "drop",
     )
+    if max_size and vocab_size is None and initial is None:
+        words = min(words, affordable_words(max_size))
+        options = replace(options, vocab_size=words, budget_sets_vocab_size=True)
 
     require("torch", "train")
     from fofe.training.checkpoint import aside_path, checkpoint_path

@@ -19,7 +19,13 @@ class EarlierRun(NamedTuple):
     has_checkpoint: bool
 
     def as_begun(self, options: Options) -> Options:
-        """A resumed run splits its text as it did, and takes it whole if its release did so."""
+        """A resumed run splits its text and keeps its words as it did.
+
+        It also takes the text whole, if its release did so.
+        """
+        words = self.settings.get("vocab_size", options.vocab_size)
+        if options.budget_sets_vocab_size and words != options.vocab_size:
+            options = replace(options, vocab_size=words)
         if options.init is None and options.tokenizer.rules != self.rules:
             options = replace(options, tokenizer=replace(options.tokenizer, rules=self.rules))
         return options if self.settings.get("repeats") else replace(options, repeats=None)

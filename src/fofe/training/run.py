@@ -197,6 +197,9 @@ class Run:
             self.plan.architecture, layout, self.vocabulary, self.store.tokenizer, arrays, about
         )
 
+    def _quantized(self, model: StoredModel) -> StoredModel:
+        return model.palettized() if self.recipe.palettize else model.compact()
+
     def _save_checkpoint(self) -> None:
         if self.machine.rank == 0:
             model = self.model(False, for_checkpoint=True)
@@ -215,7 +218,7 @@ class Run:
         if not free:
             return f" {self.output} is unchanged; the checkpoint also opens as a model."
         if (model := self.model(False)) and model.is_finite():
-            model.compact().save(self.output)
+            self._quantized(model).save(self.output)
         return f" The model so far is in {self.output}."
 
     def train(self, started: float, quiet: bool) -> None:
@@ -330,7 +333,7 @@ class Run:
             raise TrainingError("the weights exploded. Train again with a lower --learning-rate.")
         if model:
             with stage("quantising the weights"):
-                model = model.compact()
+                model = self._quantized(model)
         if model and self._wants_corrections:
             try:
                 model = self.machine.on_first_rank(partial(self._corrected, model))

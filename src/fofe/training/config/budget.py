@@ -2,6 +2,9 @@
 
 Doubling the corrections lowers perplexity about three times as much as doubling the embeddings. So
 the two share what the network leaves in that ratio, until the text has no more of one to offer.
+
+A budget is tight when the words alone would take most of it. They are then palettised, and only as
+many are kept as fit.
 """
 
 from dataclasses import dataclass, replace
@@ -11,11 +14,15 @@ from fofe.corpus.store import Store
 from fofe.errors import InputError
 from fofe.modelfile.architecture import MAX_NGRAM_ROWS, Architecture
 from fofe.modelfile.layout import PANEL, Layout
+from fofe.modelfile.palettes import saved_bytes
 from fofe.modelfile.size import network_bytes, ngram_row_bytes
 
 MB = 1_000_000
 _CORRECTIONS_SHARE = 0.75
 _CORRECTION_BYTES_IN_A_TOKEN = 0.6  # a text has few useful ones beyond that
+_TIGHT_FROM = 0.5  # the share of the budget that the network takes with 8-bit words
+_BUDGET_FOR_A_WORD = 50  # bytes, of which a palettised word of `small` takes about 38
+_LEAST_WORDS = 1000  # fewer make no useful model, so a budget that small is refused
 
 
 def layout_of(net: Architecture, words: int, old: Layout | None) -> Layout:
@@ -23,6 +30,10 @@ def layout_of(net: Architecture, words: int, old: Layout | None) -> Layout:
     if old is None:
         return Layout.plan(words, net.head_words, net.class_size, net.group_size)
     return replace(old, words=words, head_words=old.head_words if old.classes else words)
+
+
+def affordable_words(megabytes: float) -> int:
+    return max(int(megabytes * MB) // _BUDGET_FOR_A_WORD, _LEAST_WORDS)
 
 
 def useful_correction_bytes(tokens: int) -> int:
@@ -34,14 +45,35 @@ class Budget:
     megabytes: float
     store: Store
     old: Layout | None
+    palettize: bool = False
 
     def left_by(self, net: Architecture) -> int:
         """The bytes that this network and its `ngram_rows` leave; below 0 if they do not fit."""
         vocabulary = self.store.vocabulary
-        text = len("\n".join(vocabulary).encode()) + 1 + len(self.store.tokenizer.subwords)
+        spellings = ("\n".join(vocabulary) + "\n").encode()
         layout, rows = layout_of(net, len(vocabulary), self.old), net.ngram_rows
-        used = network_bytes(net, layout, len(cache_decay())) + text + rows * ngram_row_bytes(net)
+        used = network_bytes(net, layout, len(cache_decay())) + rows * ngram_row_bytes(net)
+        used += len(spellings) + len(self.store.tokenizer.subwords)
+        if self.palettize:
+            tail = (layout.rows - layout.head_words) * net.output_width
+            used -= saved_bytes(tail, len(vocabulary), spellings)
         return int(self.megabytes * MB) - used
+
+    def suited_to(self, net: Architecture) -> "Budget":
+        """With palettised words if it is tight, and they would save something."""
+        net, tight = replace(net, ngram_rows=0), replace(self, palettize=True)
+        left = self.left_by(net)
+        is_tight = left < (1 - _TIGHT_FROM) * self.megabytes * MB
+        return tight if is_tight and tight.left_by(net) > left else self
+
+    def widened(self, net: Architecture) -> Architecture:
+        """A fast preset leaves its capacity to n-gram embeddings, which a tight budget lacks.
+
+        A hidden unit costs as much as three of those, and serves every token.
+        """
+        wider = replace(net, hidden=(2 * net.hidden[0],))
+        spare, then = (self.left_by(replace(each, ngram_rows=0)) for each in (net, wider))
+        return wider if len(net.hidden) == 1 and then > spare / 2 > 0 else net
 
     def ngram_rows(self, net: Architecture, useful: int, fixed: int | None) -> int:
         """How many fit beside corrections of `fixed` bytes, or else beside their share.

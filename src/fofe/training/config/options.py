@@ -29,6 +29,7 @@ class Options:
     init: StoredModel | None = None
     listed: tuple[str, ...] = ()  # the words of --vocab
     max_size: float | None = None  # of the model file, in MB
+    budget_sets_vocab_size: bool = False
     # For the paper's experiments alone; with either, a run makes no model file.
     cell: str | None = None  # "rnn" or "lstm"
     bottleneck: int = 0  # the width of a linear layer before the output

@@ -59,8 +59,8 @@ def _settled(options: Options, architecture: Architecture, recipe: Recipe) -> Pl
     return Plan(**given, architecture=architecture, recipe=recipe)
 
 
-def _sizes(options: Options, start: Preset, store: Store) -> tuple[Architecture, int]:
-    """The network, and the bytes for its corrections."""
+def _sizes(options: Options, start: Preset, store: Store) -> tuple[Architecture, int, bool]:
+    """The network, the bytes for its corrections, and whether its words are palettised."""
     net, init, chosen = start.architecture, options.init, options.chosen
     if init:
         net = replace(init.architecture, ngram_rows=init.ngram_rows)
@@ -71,9 +71,13 @@ def _sizes(options: Options, start: Preset, store: Store) -> tuple[Architecture,
     inherited = int(_ADAPTED_GROWTH * init.correction_bytes) if init else 0
     useful = inherited + (0 if net.as_in_paper else useful_correction_bytes(len(store)))
     if init and options.max_size is None:
-        return net, 2 * useful if fixed is None else fixed
+        return net, 2 * useful if fixed is None else fixed, False
 
     budget = Budget(options.max_size or start.megabytes, store, init.layout if init else None)
+    if options.max_size:
+        budget = budget.suited_to(net)
+    if budget.palettize and start.recipe.word_rate and not init and options.leaves_open("hidden"):
+        net = budget.widened(net)
     if options.leaves_open("ngram_rows"):
         # Without corrections, a large text can use any number, until its n-grams run out.
         wanted = MAX_NGRAM_ROWS if fixed == 0 and start.recipe.word_rate else net.ngram_rows
@@ -81,10 +85,10 @@ def _sizes(options: Options, start: Preset, store: Store) -> tuple[Architecture,
     if options.max_size:
         net = budget.fitted(net, fixed or 0, not init and options.leaves_open("embedding"))
     if fixed is not None:
-        return net, fixed
+        return net, fixed, budget.palettize
     # Sizes that the user has chosen may use up a preset's budget, but not the corrections' part.
     least = 0 if options.max_size else min(useful, int(start.megabytes * MB) // 3)
-    return net, min(max(budget.left_by(net), least), 2 * useful)
+    return net, min(max(budget.left_by(net), least), 2 * useful), budget.palettize
 
 
 def _recipe(options: Options, start: Recipe) -> Recipe:
@@ -108,8 +112,8 @@ def plan_for(options: Options, store: Store) -> Plan:
         start = options.preset._replace(
             recipe=options.preset.recipe.suited_to(len(store), new_words)
         )
-    architecture, correction_bytes = _sizes(options, start, store)
-    recipe = replace(start.recipe, correction_size=correction_bytes / MB)
+    architecture, correction_bytes, palettize = _sizes(options, start, store)
+    recipe = replace(start.recipe, correction_size=correction_bytes / MB, palettize=palettize)
     return _settled(options, architecture, _recipe(options, recipe))
 
 

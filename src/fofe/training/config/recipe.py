@@ -40,6 +40,7 @@ class Recipe:
     ngram_damping: float = 1e-3  # a row that is met in many epochs is soon learned by heart
     correction_size: float = 0.0  # MB, at most; see finish/corrections
     correction_order: int = 5  # of their longest n-grams
+    palettize: bool = False  # the words, in the finished file
 
     def __post_init__(self) -> None:
         check(0 < self.learning_rate < math.inf, "--learning-rate must be above 0")
