@@ -1,7 +1,7 @@
 """Word errors and speed of CTC decoding, beside three decoders with a 5-gram of the same text.
 
 Each decoder's weights are tuned on dev, over a grid that grows until its best point is not at its
-edge. Its beam and pruning are then the narrowest that are no worse on dev than its widest, and the
+edge. Its beam and pruning are then the narrowest that keep its fewest errors on dev, and the
 weights are tuned once more at that pruning. Error counts are kept in WORK.
 Test is decoded only to report, by each decoder in a fresh process, on one thread.
 ctc_sets.py says what a SET holds.

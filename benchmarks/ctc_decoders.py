@@ -71,7 +71,7 @@ class Pyctcdecode(Contender):
         self._binary, self._unigrams = str(binary), unigrams(arpa)
         self._built: Any = None
         self.axes = {
-            "alpha": Axis(0.6, 0.05, low=0) if data.is_speech else Axis(0.2, 0.025, low=0),
+            "alpha": Axis(0.5, 0.05, low=0) if data.is_speech else Axis(0.2, 0.025, low=0),
             "beta": Axis(0 if data.is_speech else 4, 0.5),
             "unk_score_offset": Axis(-10, 1.5, high=0),
         }
@@ -80,10 +80,10 @@ class Pyctcdecode(Contender):
             "token_min_logp": Ladder((-2, -3, -4, -5, -6, -7), -6),
             "beam_prune_logp": Ladder((-3, -4, -5, -6, -8, -10, -12, -14), -12),
         }
-        if data.is_speech:  # the model weighs more, so the search must look further
+        if data.is_speech:  # the model weighs more, so the search may need to look further
             self.ladders |= {
-                "token_min_logp": Ladder((-3, -5, -7, -9, -11), -9),
-                "beam_prune_logp": Ladder((-6, -9, -12, -16, -20), -16),
+                "token_min_logp": Ladder((-2, -3, -5, -7, -9), -5),
+                "beam_prune_logp": Ladder((-4, -6, -8, -10, -13, -16), -10),
             }
 
     def _build(self, **weights: float) -> Any:

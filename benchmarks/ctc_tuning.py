@@ -10,6 +10,8 @@ from typing import Any
 from ctc_decoders import Contender, Settings
 from ctc_sets import Split
 
+NOISE = 0.005  # the share of its errors that narrowing may add
+
 
 class Trials:
     """A split's errors under each setting. They are kept in a file, and worked out once."""
@@ -76,13 +78,27 @@ def widest(contender: Contender, settings: Settings) -> Settings:
     return settings | {name: ladder.rungs[-1] for name, ladder in contender.ladders.items()}
 
 
+def _best_pruning(trials: Trials, start: Settings) -> Settings:
+    """Not always the widest: pyctcdecode's search writes stray letters once it can reach them."""
+    best = min(start, widest(trials.contender, start), key=trials.errors)
+    for (name, ladder), way in product(trials.contender.ladders.items(), (1, -1)):
+        rungs = ladder.rungs[::way]
+        for rung in rungs[rungs.index(best[name]) + 1 :]:
+            if trials.errors(point := best | {name: rung}) >= trials.errors(best):
+                break
+            best = point
+    return best
+
+
 def narrow(trials: Trials, weights: Settings) -> Settings:
-    """Narrow the beam and each threshold in turn, for as long as none is worse than the widest."""
-    ladders, settings = trials.contender.ladders, widest(trials.contender, weights)
-    allowed, before = trials.errors(settings), None
+    """Narrow the beam and each threshold in turn, for as long as that keeps the fewest errors."""
+    settings, before = _best_pruning(trials, weights), None
+    allowed = trials.errors(settings) * (1 + NOISE)
     while settings != before:
         before = settings
-        for name, ladder in ladders.items():
-            candidates = [settings | {name: rung} for rung in ladder.rungs]
-            settings = next(each for each in candidates if trials.errors(each) <= allowed)
+        for name, ladder in trials.contender.ladders.items():
+            for rung in reversed(ladder.rungs[: ladder.rungs.index(settings[name])]):
+                if trials.errors(point := settings | {name: rung}) > allowed:
+                    break
+                settings = point
     return settings
