@@ -60,11 +60,13 @@ def choose(entrant: Entrant, work: Path, chosen: dict[str, Any]) -> dict[str, An
     """Its settings, and their dev WER. `chosen` has those of the entrants before it."""
     dev = entrant.data.split("dev")
     trials = Trials(entrant.load(), dev, entrant.record(work, "dev"))
-    # It is the same search, several times slower, so it starts there.
+    ours = [choice["settings"] for name, choice in chosen.items() if name not in PEERS]
     if entrant.kind is Pyctcdecode and "ctc-beam-decoder" in chosen:
-        settings = tune_weights(trials, near=chosen["ctc-beam-decoder"]["settings"])
+        settings = chosen["ctc-beam-decoder"]["settings"]  # the same search, several times slower
     else:
-        settings = tune_weights(trials, near=narrow(trials, tune_weights(trials)))
+        near = ours[-1] if ours and entrant.kind is Fofe else None  # a like model's, to save time
+        weights = near or tune_weights(trials)
+        settings = tune_weights(trials, near=narrow(trials, weights))
     return {"settings": settings, "dev": 100 * trials.errors(settings) / sum(dev.words)}
 
 
@@ -127,7 +129,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--arpa", type=Path, required=True, help="the same, or just its 1-grams")
     parser.add_argument("--models", type=Path, nargs="*", default=[], help="our models")
     parser.add_argument(
-        "--peers", nargs="+", choices=PEERS, default=PEERS, help="for a set with no lexicon"
+        "--peers", nargs="*", choices=PEERS, default=PEERS, help="for a set with no lexicon"
     )
     parser.add_argument("--retune", action="store_true", help="forget our models' tuning first")
     parser.add_argument("--tune-only", action="store_true", help="stop before test is read")

@@ -204,7 +204,7 @@ class Fofe(Contender):
         self._decoder = fofe.CTCDecoder(data.labels, model, lexicon=data.lexicon)
         start = asdict(self._decoder.weights)
         self.axes = {
-            "lm_weight": Axis(start["lm_weight"], 0.05, low=0),
+            "lm_weight": Axis(start["lm_weight"], 0.1 if data.is_speech else 0.05, low=0),
             "word_bonus": Axis(start["word_bonus"], 0.5),
             "spelling_weight": Axis(start["spelling_weight"], 0.125, low=0),
             "unknown_penalty": Axis(start["unknown_penalty"], 0.5, low=0),
