@@ -64,8 +64,9 @@ def pack(arrays: Arrays) -> Arrays:
         bits = np.unpackbits(
             indices.astype(np.uint8)[:, None], 1, _index_bits(len(palette)), "little"
         )
-        parts = palette, np.packbits(bits, bitorder="little"), np.array(array.shape, np.int64)
-        arrays |= {f"{name}.{part}": each for part, each in zip(_PARTS, parts, strict=True)}
+        arrays[f"{name}.palette"] = palette
+        arrays[f"{name}.indices"] = np.packbits(bits, bitorder="little")
+        arrays[f"{name}.shape"] = np.array(array.shape, np.int64)
     return arrays
 
 
