@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import torch
 from rapidfuzz.distance import Levenshtein
 
 from fofe.adapters.transformers import LogitsProcessor, Transcriber
@@ -91,5 +92,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--minutes", type=float, default=60)
     parser.add_argument("--acoustic-model")
+    parser.add_argument("--bfloat16", action="store_true", help="as for emissions.py")
     arguments = parser.parse_args()
-    checks[arguments.check](arguments)
+    with torch.autocast("cpu", torch.bfloat16, arguments.bfloat16):
+        checks[arguments.check](arguments)
