@@ -68,8 +68,12 @@ constexpr size_t kFetchAhead = 3;
 
 // GCC drops a call to a function that only prefetches, unless it seems to do something more.
 static inline __attribute__((always_inline)) void fetch_line(const void* at) {
+#ifdef __wasm__  // it has no prefetch, but loads whose values go unused overlap too
+  (void)*static_cast<const volatile uint8_t*>(at);
+#else
   __builtin_prefetch(at);
   asm volatile("");
+#endif
 }
 
 static inline __attribute__((always_inline)) void fetch_rows(const uint8_t* rows, size_t bytes) {

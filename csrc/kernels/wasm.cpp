@@ -30,8 +30,11 @@ inline Floats larger(Floats a, Floats b) { return Floats(wasm_f32x4_pmax(v128_t(
 inline Floats root(Floats x) { return Floats(wasm_f32x4_sqrt(v128_t(x))); }
 
 inline Ints widen(const uint8_t* bytes) {
-  return Ints(
-      wasm_u32x4_extend_low_u16x8(wasm_u16x8_extend_low_u8x16(wasm_v128_load32_zero(bytes))));
+  v128_t lanes =
+      wasm_u32x4_extend_low_u16x8(wasm_u16x8_extend_low_u8x16(wasm_v128_load32_zero(bytes)));
+  asm(""
+      : "+r"(lanes));  // if Clang sees that they are small, it converts them to floats one by one
+  return Ints(lanes);
 }
 
 inline void narrow(uint8_t* bytes, Ints x) {

@@ -19,8 +19,8 @@ OPEN_VOCABULARY = {
 
 # What changes for speech with no lexicon. The pruning widens as for a weight that the user gave.
 SPEECH = {
-    "lm_weight": 0.7,
-    "word_bonus": 0.0,
+    "lm_weight": 0.85,
+    "word_bonus": -1.0,
 }
 
 # What changes with a lexicon. It cannot follow a wrong label as an open vocabulary can, so the
