@@ -62,6 +62,22 @@ def test_the_pieces_and_the_length_of_the_audio_do_not_matter():
         assert made == transcript(samples, chunking=Chunking(60, 48, 3)) and made.text == text
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_chunk_ends_at_a_pause_but_not_where_a_voice_is_only_softer(seed):
+    texts, model = [speech(9, 10 * seed + n) for n in range(5)], ToneModel()
+    voices = [spoken(f"{text}.") * (1, 0.45)[n % 2] for n, text in enumerate(texts)]
+    samples, chunking = np.concatenate(voices), Chunking(20, 16, 1)
+    samples += np.random.default_rng(seed).normal(0, 1e-3, len(samples)).astype(np.float32)
+    made = transcript(samples, model, chunking)
+    assert [each.text for each in made.utterances] == texts
+    assert len(model.lengths) == 5 and sum(model.lengths) == len(samples)
+    starts = np.cumsum([0, *map(len, voices[:-1])]) / RATE
+    assert [each.words[0].start for each in made.utterances] == pytest.approx(starts, abs=0.011)
+    assert transcript(Audio(np.array_split(samples, 7), None), chunking=chunking) == made
+    softer = np.concatenate([spoken(texts[0]), spoken(texts[1]) / 100])
+    assert chunks.first_pause(softer, 320, 50, 0) is None
+
+
 def test_speech_with_no_pause_is_cut_between_words():
     made = transcript(spoken(text := speech(250)))
     assert made.text == text and len(made.utterances) > 2

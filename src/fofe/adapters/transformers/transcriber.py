@@ -29,7 +29,7 @@ class Transcriber:
         model: a `Model`, its path, or a `Mixture`; None decodes without one.
         weights, lm_weight, word_bonus, beam_width: as for `CTCDecoder`.
         device: PyTorch's name for it. By default, a CUDA device if there is one.
-        chunk_seconds: how much audio the acoustic model takes at once. Chunks overlap by a fifth.
+        chunk_seconds: the most audio that the acoustic model takes at once.
 
     Attributes:
         decoder: the `CTCDecoder`. Another that has its `labels` may be put in its place.
