@@ -1,7 +1,8 @@
 """Perplexity, size and training time as the text grows, beside KenLM's 5-gram.
 
 DATA holds train.txt, valid.txt and test.txt. Each size is the first so many million words of the
-training text, and all are tested on the same text, where a word that is not kept is <unk>. Models
+training text, and all are tested on the same text. Unknown words are left out of the
+perplexity, since KenLM gives them almost nothing until its training text has had some. Models
 found in WORK are used as they are.
 """
 
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import kenlm
 from common import print_machine, print_table
-from versus_kenlm import KENLM, Scorer, build_ngram, build_preset, kenlm_texts, lines_of
+from versus_kenlm import KENLM, RENAMED, Scorer, build_ngram, build_preset, kenlm_texts, lines_of
 
 import fofe
 from fofe.plots import figure
@@ -46,9 +47,15 @@ def write_texts(data: Path, millions: float, folder: Path) -> None:
 
 def measured(scorer: Scorer, folder: Path, ngram: bool) -> Point:
     model = (kenlm if ngram else fofe).Model(str(scorer.path))
-    lines = lines_of(folder / "test.txt")
-    tokens = sum(len(line.split()) + 1 for line in lines)
-    perplexity = 10 ** (-sum(map(model.score, lines)) / tokens)
+    scores = [
+        score
+        for line in lines_of(folder / "test.txt")
+        for word, (score, _, is_unknown) in zip(
+            [*line.split(), "</s>"], model.full_scores(line), strict=True
+        )
+        if not is_unknown and word != RENAMED
+    ]
+    perplexity = 10 ** (-sum(scores) / len(scores))
     return Point(perplexity, (scorer.training or 0) / 60, scorer.path.stat().st_size / 1e6)
 
 
@@ -68,7 +75,7 @@ def draw(millions: list[float], curves: dict[str, list[Point]], path: Path) -> N
         axes.margins(0.1, 0.15)
         axes.set(
             xlabel="million words of training text",
-            ylabel="test perplexity (lower is better)",
+            ylabel="test perplexity of known words (lower is better)",
             title="Perplexity and file size as the text grows",
         )
         axes.legend()

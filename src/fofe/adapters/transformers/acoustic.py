@@ -1,8 +1,11 @@
 """A transformers CTC model as an `AcousticModel`."""
 
+import ctypes
 import os
+import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -71,6 +74,11 @@ def _labels(tokenizer: Any, of_noise: Logits, blank: int | None) -> Labels:
     return Labels.read(names, blank, gap)
 
 
+@cache
+def _glibc() -> ctypes.CDLL | None:
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+
+
 class TransformersModel:
     def __init__(self, source: StrPath, device: Any = None) -> None:
         self._torch = torch = require("torch", "transformers")
@@ -100,4 +108,7 @@ class TransformersModel:
     def logits(self, samples: Samples) -> Logits:
         """The convolutions refuse a very short input, and some extractors pad a long one."""
         padded = np.pad(samples, (0, max(_PROBE - len(samples), 0)))
-        return self._run(padded)[: len(samples) // self.stride]
+        logits = self._run(padded)[: len(samples) // self.stride]
+        if glibc := _glibc():  # chunks of many lengths would fragment its heap without end
+            glibc.malloc_trim(0)
+        return logits
