@@ -179,10 +179,12 @@ def draw(results: dict[str, dict[str, float]], path: Path) -> None:
                 *point, s=unit * result["size"], alpha=0.7, color="grey" if name in NGRAMS else "C0"
             )
             radius, label = (unit * result["size"]) ** 0.5 / 2, f"{name}, {result['size']:,.0f} MB"
-            side = 1 if name == KENLM or "--" in name else -1  # apart from their neighbours' labels
+            side = (
+                1 if name in (KENLM, PRUNED, "tiny") else -1
+            )  # apart from their neighbours' labels
             offset = 0, side * (radius + 8)
             axes.annotate(
-                label, point, offset, textcoords="offset points", ha="center", va="center"
+                label, point, offset, textcoords="offset points", ha="center", va="center", size=8
             )
         axes.margins(0.22)
         axes.set(
