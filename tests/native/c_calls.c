@@ -265,7 +265,7 @@ static void bad_labels_and_lexicons_are_refused(const fofe_model* model) {
   const size_t labels = COUNT(kLabels);
   const char* const thirds[][2] = {{NULL, "a label"},
                                    {"\xff", "label 2 is not UTF-8"},
-                                   {"語", "only Python"},
+                                   {"語", "CTCDecoder.export"},
                                    {"ж", "no effect"}};
   for (size_t i = 0; i < COUNT(thirds); ++i) {
     const char* const names[] = {"", " ", thirds[i][0]};
@@ -273,7 +273,7 @@ static void bad_labels_and_lexicons_are_refused(const fofe_model* model) {
   }
   const char* const entries[][3] = {{NULL, "T", "a word"},      {" ", "T", "empty"},
                                     {"cat", "K A T", "'K'"},    {"fox", NULL, "spell the lexi"},
-                                    {"cat", "|", "delimiters"}, {"猫", "C", "only Python"}};
+                                    {"cat", "|", "delimiters"}, {"猫", "C", "CTCDecoder.export"}};
   for (size_t i = 0; i < COUNT(entries); ++i) {
     const fofe_entry entry = {entries[i][0], entries[i][1]};
     REFUSED(!fofe_decoder_open(model, kLabels, labels, 0, &entry, 1), entries[i][2]);
