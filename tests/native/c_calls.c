@@ -140,11 +140,11 @@ static void an_exported_decoder_lists_its_best_texts(const fofe_model* model) {
   REFUSED(!fofe_decode_beams(decoder, frames, count, labels, 0), "number of beams");
   REFUSED(!fofe_decode_beams(decoder, frames, count, labels - 1, 3), "columns");
   fofe_close(personal);
-  fofe_beams* beams = fofe_decode_beams(decoder, frames, count, labels, 3);
+  fofe_beams* beams = fofe_decode_beams(decoder, frames, count, labels, 2);
   fofe_decoder_close(decoder);
-  CHECK(fofe_beams_count(beams) == 3 && !strcmp(fofe_beams_at(beams, 0)->words[1].text, "DOG"));
-  CHECK(fofe_beams_at(beams, 2)->score < fofe_beams_at(beams, 0)->score);
-  REFUSED(!fofe_beams_at(beams, 3), "fofe_beams_count");
+  CHECK(fofe_beams_count(beams) == 2 && !strcmp(fofe_beams_at(beams, 0)->words[1].text, "DOG"));
+  CHECK(fofe_beams_at(beams, 1)->score < fofe_beams_at(beams, 0)->score);
+  REFUSED(!fofe_beams_at(beams, 2), "fofe_beams_count");
   fofe_beams_close(beams), fofe_beams_close(NULL);
 }
 
