@@ -66,13 +66,7 @@ void multiply_columns(const Product& given, size_t first, size_t pairs, size_t c
       for (size_t v = 0; v < Vectors; ++v)
         sums[r][v] = _mm512_dpbf16_ps(sums[r][v], __m512bh(packed[k][v]), __m512bh(pair));
     }
-    FOFE_UNROLL
-    for (size_t r = 0; r < kTileRows; ++r) FOFE_UNROLL
-    for (size_t v = 0; v < Vectors; ++v) {
-      const size_t at = column + v * kLanes;
-      if (p.start) sums[r][v] += get(p.start + (row + r) * p.start_step + at);
-      store(p.out + (row + r) * p.columns + at, sums[r][v]);
-    }
+    store_tile(p, row, column, sums);
   }
 }
 

@@ -30,13 +30,7 @@ void multiply_columns(const Product& given, size_t column) {
         for (size_t r = 0; r < kTileRows; ++r) FOFE_UNROLL
         for (size_t v = 0; v < Vectors; ++v) sums[r][v] += packed[k][v] * left[r * row_step];
       }
-      FOFE_UNROLL
-      for (size_t r = 0; r < kTileRows; ++r) FOFE_UNROLL
-      for (size_t v = 0; v < Vectors; ++v) {
-        const size_t at = column + v * kLanes;
-        if (p.start) sums[r][v] += get(p.start + (row + r) * p.start_step + at);
-        store(p.out + (row + r) * p.columns + at, sums[r][v]);
-      }
+      store_tile(p, row, column, sums);
     }
   }
 }

@@ -73,6 +73,18 @@ struct Product {
   float* spare;        // room for kLongestPairs floats in each row
 };
 
+template <size_t Rows, size_t Vectors>
+FOFE_INLINE void store_tile(const Product& p, size_t row, size_t column,
+                            Floats (&sums)[Rows][Vectors]) {
+  FOFE_UNROLL
+  for (size_t r = 0; r < Rows; ++r) FOFE_UNROLL
+  for (size_t v = 0; v < Vectors; ++v) {
+    const size_t at = column + v * kLanes;
+    if (p.start) sums[r][v] += get(p.start + (row + r) * p.start_step + at);
+    store(p.out + (row + r) * p.columns + at, sums[r][v]);
+  }
+}
+
 constexpr size_t kTileVectors = 3;
 
 // Of the next tile. One vector alone could not keep the multipliers busy.

@@ -99,3 +99,8 @@ def call(name, *arguments):
 def texts(items):
     """An array of strings, in which None is NULL."""
     return (TEXT * len(items))(*(item if item is None else item.encode() for item in items))
+
+
+def opened(model):
+    data = model.to_bytes()
+    return call("open_memory", data, len(data))

@@ -14,6 +14,7 @@ from library import (
     Suggestion,
     call,
     needs_package,
+    opened,
     texts,
 )
 from synthetic import synthetic
@@ -30,11 +31,6 @@ MINE = "w3 met Zorvik, w7\r\n\nÉlan w3 Zorvik"
 def model(request):
     splitter = Tokenizer("words", lowercase=True, rules=2)
     return fofe.Model.from_stored(synthetic(400, splitter, 500, context=request.param), "m")
-
-
-def opened(model):
-    data = model.to_bytes()
-    return call("open_memory", data, len(data))
 
 
 def assert_same_suggestions(handle, model):

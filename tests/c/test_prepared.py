@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from library import RefusedError, call, needs_package
+from library import RefusedError, call, needs_package, opened
 from synthetic import synthetic
 
 import fofe
@@ -31,11 +31,6 @@ CASES = {  # labels, what is spoken, and the decoder's other arguments
 def model():
     stored = synthetic(len(WORDS) + 2, Tokenizer("words", rules=2))
     return fofe.Model.from_stored(replace(stored, vocabulary=["<unk>", "</s>", *WORDS]), "m")
-
-
-def opened(model):
-    data = model.to_bytes()
-    return call("open_memory", data, len(data))
 
 
 def noisy(labels, text, seed):
