@@ -14,10 +14,6 @@ constexpr uint32_t kDecoderVersion = 1;
 constexpr double kLargestScore = 1e6;  // sums of such stay finite, even as floats
 constexpr char kDamaged[] = "it is damaged. Export it again";
 
-uint32_t checksum(std::string_view bytes) {
-  return crc32(reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size());
-}
-
 // A braced list reads its items in order, so each record below is read by one.
 class Fields {
  public:
@@ -90,10 +86,10 @@ Prepared Prepared::parse(std::string_view bytes, const Scorer& model,
   require(fields.integer() <= kDecoderVersion,
           "its format is newer than this fofe reads. Upgrade fofe");
   const size_t end = bytes.size() - sizeof(uint32_t);
-  require(Fields(bytes.substr(end)).integer() == checksum(bytes.substr(0, end)), kDamaged);
+  require(Fields(bytes.substr(end)).integer() == crc32(bytes.substr(0, end)), kDamaged);
   std::string words;
   for (std::string_view word : vocabulary) words.append(word).push_back('\n');
-  require(fields.integer() == checksum(words),
+  require(fields.integer() == crc32(words),
           "it was made for a model with other words. Export it again with this model");
 
   const uint32_t blank = fields.integer();

@@ -16,10 +16,6 @@ struct Sizes {
   uint32_t version, capacity, rows, recent, text_bytes;
 };
 
-uint32_t crc_of(std::string_view bytes) {
-  return crc32(reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size());
-}
-
 template <class Value>
 void put(std::string& bytes, const Value* values, size_t count) {
   if (count) bytes.append(reinterpret_cast<const char*>(values), count * sizeof(Value));
@@ -46,7 +42,7 @@ LearnedFile LearnedFile::parse(std::string_view bytes) {
   require(rest.size() == sizes.text_bytes + uint64_t(4), kAltered);
   Words fields(rest.substr(0, sizes.text_bytes));
   rest.remove_prefix(sizes.text_bytes);
-  require(take<uint32_t>(rest, 1)[0] == crc_of(bytes.substr(0, bytes.size() - 4)) &&
+  require(take<uint32_t>(rest, 1)[0] == crc32(bytes.substr(0, bytes.size() - 4)) &&
               file.capacity >= kLeastCapacity && file.capacity <= kMostCapacity,
           kAltered);
   for (Word word; !(word.spelling = fields.next()).empty(); file.words.push_back(word)) {
@@ -74,7 +70,7 @@ std::string LearnedFile::serialize() const {
   put(bytes, &sizes, 1);
   put(bytes, rows.data(), rows.size());
   put(bytes, recent.data(), recent.size());
-  const uint32_t crc = crc_of(bytes += text);
+  const uint32_t crc = crc32(bytes += text);
   put(bytes, &crc, 1);
   return bytes;
 }

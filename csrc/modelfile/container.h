@@ -12,6 +12,10 @@ namespace fofe {
 
 uint32_t crc32(const uint8_t* bytes, size_t size);  // zlib's
 
+inline uint32_t crc32(std::string_view bytes) {
+  return crc32(reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size());
+}
+
 // Row-major: output i is scales[i] * (weights[i] . input) + bias[i].
 struct Linear {
   const int8_t* weights;
