@@ -45,6 +45,7 @@ def enwik(dumps: tuple[Path, ...], folder: Path, vocab_size: int) -> None:
     "--work", type=Path, default="runs", show_default=True, help="For corpora and checkpoints."
 )
 @click.option("--wikipedia", type=Path, help="A dump for ltcb, the substitute for enwik9.")
+@click.option("--large-wikipedia", type=Path, help="A dump near enwik9's size, for ltcb-large.")
 @click.option("--enwik9", type=Path, help="enwik9 itself, for the rows of that name.")
 @click.option("--page", type=Path, help="Refresh the marked tables of this Markdown page.")
 @shared.flag("--list", "list_only", help="List the rows, and which are finished.")
@@ -56,6 +57,7 @@ def reproduce(
     results: Path,
     work: Path,
     wikipedia: Path | None,
+    large_wikipedia: Path | None,
     enwik9: Path | None,
     page: Path | None,
     list_only: bool,
@@ -71,7 +73,8 @@ def reproduce(
     from fofe.paper import render
     from fofe.paper.runner import Runner
 
-    runner = Runner(results, work, {"ltcb": wikipedia, "enwik9": enwik9}, threads, device)
+    dumps = {"ltcb": wikipedia, "ltcb-large": large_wikipedia, "enwik9": enwik9}
+    runner = Runner(results, work, dumps, threads, device)
     if list_only:
         for name in runner.select(list(names), runnable=False):
             print(f"{name}\t{'finished' if runner.is_finished(name) else 'to do'}")

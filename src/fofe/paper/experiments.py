@@ -24,6 +24,7 @@ class Experiment:
     recipe: Recipe = PAPER_RECIPE
     cell: str | None = None
     bottleneck: int = 0
+    preset: str | None = None  # trained as `fofe train` would, in place of the settings above
 
 
 def _network(order: int, factor: float, width: int = 400) -> Architecture:
@@ -101,10 +102,16 @@ def _factors() -> dict[str, Experiment]:
     }
 
 
+_LTCB = {name: _on_substitute(row) for name, row in _enwik9().items()}
 _BY_TABLE = {
     "ptb": _ptb(),
     "factor": _factors(),
-    "ltcb": {name: _on_substitute(row) for name, row in _enwik9().items()},
+    "ltcb": _LTCB,
+    "ltcb-large": {
+        "kn5": _LTCB["kn5"],
+        "fofe2-600": _LTCB["fofe2-600"],
+        "small": Experiment("our preset `small`", preset="small"),
+    },
     "enwik9": _enwik9(),
 }
 EXPERIMENTS = {

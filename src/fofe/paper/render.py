@@ -33,7 +33,7 @@ def _models(results: Results, group: str) -> str:
             cells = [
                 row.label,
                 f"`{name}`",
-                row.paper,
+                row.paper or "",
                 _perplexity(results, name),
                 f"{epochs:g}" if epochs else "",
             ]
@@ -61,7 +61,9 @@ def tables(results: Results) -> dict[str, str]:
     """Markdown, for each experiment that has a result."""
     groups = {name.split("/")[0] for name in results}
     rendered: dict[str, str] = {
-        group: _models(results, group) for group in ("ptb", "ltcb", "enwik9") if group in groups
+        group: _models(results, group)
+        for group in ("ptb", "ltcb", "ltcb-large", "enwik9")
+        if group in groups
     }
     if "factor" in groups:
         rows = (
@@ -133,5 +135,5 @@ def refresh_page(page: Path, rendered: dict[str, str]) -> None:
 
     with replace_atomically(page) as file:
         file.write(
-            re.sub(r"<!-- table (\w+) -->.*?<!-- end -->", fresh, text, flags=re.DOTALL).encode()
+            re.sub(r"<!-- table ([\w-]+) -->.*?<!-- end -->", fresh, text, flags=re.DOTALL).encode()
         )

@@ -17,6 +17,7 @@ import fofe
 from fofe.codes import collisions
 from fofe.errors import InputError, check, require
 from fofe.files import make_folder, replace_atomically
+from fofe.modelfile.stored import StoredModel
 from fofe.ngram.kneser_ney import KneserNey
 from fofe.paper.enwik import write_enwik
 from fofe.paper.experiments import EXPERIMENTS, OTHERS, Experiment
@@ -32,9 +33,10 @@ log = logging.getLogger("fofe")
 
 Result = dict[str, Any]
 
-_FLAGS = {"ltcb": "--wikipedia", "enwik9": "--enwik9"}
+_FLAGS = {"ltcb": "--wikipedia", "ltcb-large": "--large-wikipedia", "enwik9": "--enwik9"}
 _SCANNED_SENTENCES = 50_000  # about a million words, as in PTB
 _SPEED_ROUNDS = 3
+_HELD_OUT = "valid", "test"
 
 
 def processor() -> str:
@@ -144,13 +146,38 @@ class Runner:
         if name == "speed/ptb":
             return self._speeds(texts)
         row = EXPERIMENTS[name]
+        if row.preset:
+            return self._train_preset(name, row.preset, texts)
         if not row.ngram_order:
             return self._train(name, row, texts)
         model = KneserNey.train(texts["train"], row.ngram_order)
-        scores = {
-            f"{split}_perplexity": model.perplexity(texts[split]) for split in ("valid", "test")
-        }
+        scores = {f"{split}_perplexity": model.perplexity(texts[split]) for split in _HELD_OUT}
         return {"settings": {"order": row.ngram_order}, **scores}
+
+    def _model_path(self, name: str) -> Path:
+        return make_folder(self.work / "models") / f"{name.replace('/', '-')}.fofe"
+
+    def _train_preset(self, name: str, preset: str, texts: dict[str, Path]) -> Result:
+        output = self._model_path(name)
+        model = fofe.train(
+            texts["train"],
+            output,
+            valid=texts["valid"],
+            preset=preset,
+            resume=True,
+            threads=self.threads,
+            device=self.device,
+        )
+        about = StoredModel.load(output).training
+        return {
+            "settings": {"preset": preset},
+            "epochs": round(about["trained_tokens"] / about["text_tokens"], 1),
+            "megabytes": round(output.stat().st_size / 1e6, 1),
+            **{
+                f"{split}_perplexity": model.evaluate(texts[split]).perplexity
+                for split in _HELD_OUT
+            },
+        }
 
     @contextmanager
     def _open(self, name: str, row: Experiment, texts: dict[str, Path]) -> Iterator["Run"]:
@@ -162,7 +189,7 @@ class Runner:
         options = Options(
             Preset(row.architecture, row.recipe), exact, cell=row.cell, bottleneck=row.bottleneck
         )
-        output = make_folder(self.work / "models") / f"{name.replace('/', '-')}.fofe"
+        output = self._model_path(name)
         with (
             machine(self.device, self.threads) as here,
             open_run(options, texts["train"], texts["valid"], output, here) as run,
