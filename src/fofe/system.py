@@ -1,7 +1,9 @@
-"""How many processor cores this process may use."""
+"""What the operating system gives this process: its cores, and its C library."""
 
+import ctypes
 import math
 import os
+import platform
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path, PurePosixPath
@@ -44,3 +46,9 @@ def usable_cores() -> int:
     """The default number of threads. More than the quota pays for would only be throttled."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(cores or 1, cpu_quota()))
+
+
+@cache
+def glibc() -> ctypes.CDLL | None:
+    """For tuning its allocator; None where the C library is another."""
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None

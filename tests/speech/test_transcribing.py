@@ -44,7 +44,7 @@ def test_words_have_their_times_and_pauses_end_utterances():
     assert (made.text, made.duration) == ("the cat sat down", 3.9)
 
 
-@pytest.mark.parametrize("chunking", [Chunking(3.04, 2.42, 0.14), Chunking(4, 1.02, 0.2)])
+@pytest.mark.parametrize("chunking", [Chunking(3.04, 2.42, 0.14), Chunking(4, 1.02, 0.2, True)])
 def test_no_label_is_lost_or_doubled_at_a_seam(chunking, monkeypatch):
     text = speech(150)
     assert transcript(spoken(text), ToneModel(unsteady=True), chunking).text == text
@@ -172,7 +172,7 @@ def test_json_and_unknown_formats(tmp_path):
 
 def test_live_words_become_final_within_seconds():
     samples = spoken(text := f"{speech(20)}.{speech(20, 1)}", 48000)
-    stream = AudioStream(ToneModel(), Chunking(3, 0.5, 0.1), PLAIN, sample_rate=48000)
+    stream = AudioStream(ToneModel(), Chunking(3, 0.5, 0.1, True), PLAIN, sample_rate=48000)
     final, tentative = [], set()
     for at in range(0, len(samples), 4800):
         update = stream.feed(np.stack([samples[at : at + 4800]] * 2, axis=1))

@@ -34,6 +34,7 @@ class Chunking(NamedTuple):
     length: float
     step: float  # at most the length less four margins
     margin: float
+    is_live: bool = False  # someone is waiting, so the first chunk is one step long
 
 
 def _middle_of_longest_run(marked: NDArray[np.bool_]) -> int | None:
@@ -83,11 +84,10 @@ class Chunker:
         self._model = model
         rate = self._rate = model.sample_rate / model.stride
         # All of these count frames.
-        self._length, self._step, self._margin = (max(round(s * rate), 1) for s in chunking)
-        self._end = self._step  # of the next chunk
-        self._is_live = self._length - self._step > 4 * self._margin + 2
-        if not self._is_live:  # no one is waiting for the first
-            self._end = self._length
+        seconds = chunking.length, chunking.step, chunking.margin
+        self._length, self._step, self._margin = (max(round(s * rate), 1) for s in seconds)
+        self._is_live = chunking.is_live
+        self._end = self._step if self._is_live else self._length  # of the next chunk
         self._start = 0  # of the next chunk, and of the held samples
         self._given = 0
         self._held: list[Samples] = []

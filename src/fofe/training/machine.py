@@ -3,7 +3,6 @@
 import ctypes
 import mmap
 import os
-import platform
 import re
 import threading
 from collections.abc import Callable, Iterator
@@ -17,7 +16,7 @@ import torch.distributed as dist
 from torch import Tensor
 
 from fofe.errors import FofeError, InputError, TrainingError, check
-from fofe.system import usable_cores
+from fofe.system import glibc, usable_cores
 
 Value = TypeVar("Value")
 
@@ -204,10 +203,9 @@ def _keep_freed_memory() -> None:
 
     Make it keep them, on a heap of huge pages. This lasts for the rest of the process.
     """
-    if platform.libc_ver()[0] != "glibc":
+    if (libc := glibc()) is None:
         return
     trim_threshold, mmap_max, size = -1, -4, 1 << 30
-    libc = ctypes.CDLL(None)
     libc.mallopt(mmap_max, 0)
     libc.mallopt(trim_threshold, 2**31 - 1)
     libc.malloc.restype = ctypes.c_void_p

@@ -1,11 +1,8 @@
 """A transformers CTC model as an `AcousticModel`."""
 
-import ctypes
 import os
-import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,8 +12,10 @@ from fofe.files import StrPath
 from fofe.recognition.labels import Labels
 from fofe.speech.audio import Samples
 from fofe.speech.chunks import Logits
+from fofe.system import glibc
 
 _PROBE = 10_240  # samples; a multiple of every stride in use
+_CACHED_KERNELS = 100  # those of a few chunks
 _EXAMPLE = "such as facebook/wav2vec2-base-960h"
 
 
@@ -74,9 +73,13 @@ def _labels(tokenizer: Any, of_noise: Logits, blank: int | None) -> Labels:
     return Labels.read(names, blank, gap)
 
 
-@cache
-def _glibc() -> ctypes.CDLL | None:
-    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+def _bound_kernel_caches() -> None:
+    """On a CPU, PyTorch keeps the kernels of its last 1,024 shapes, and each chunk has new ones.
+
+    They would take hundreds of MB more in an hour. It reads these settings at its first convolution.
+    """
+    for name in "ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY":
+        os.environ.setdefault(name, str(_CACHED_KERNELS))
 
 
 class TransformersModel:
@@ -91,6 +94,7 @@ class TransformersModel:
             raise InputError(f"cannot use the device {device} ({reason}). Try cpu.") from None
         if self._network.device.type == "cpu":
             self._network.float()
+            _bound_kernel_caches()
         self.sample_rate = int(self._extractor.sampling_rate)
         # Configurations state the stride in many ways, or not at all, so it is measured.
         noise = np.random.default_rng(0).normal(0, 0.1, 2 * _PROBE).astype(np.float32)
@@ -109,6 +113,6 @@ class TransformersModel:
         """The convolutions refuse a very short input, and some extractors pad a long one."""
         padded = np.pad(samples, (0, max(_PROBE - len(samples), 0)))
         logits = self._run(padded)[: len(samples) // self.stride]
-        if glibc := _glibc():  # chunks of many lengths would fragment its heap without end
-            glibc.malloc_trim(0)
+        if libc := glibc():  # chunks of many lengths would fragment its heap without end
+            libc.malloc_trim(0)
         return logits

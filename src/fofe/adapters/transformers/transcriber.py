@@ -100,5 +100,5 @@ class Transcriber:
             isinstance(step_seconds, Real) and 0.1 <= step_seconds <= 600,
             f"step_seconds must be from 0.1 to 600; got {step_seconds!r}",
         )
-        chunking = Chunking(step_seconds + _LIVE_CONTEXT, step_seconds, _LIVE_MARGIN)
+        chunking = Chunking(step_seconds + _LIVE_CONTEXT, step_seconds, _LIVE_MARGIN, is_live=True)
         return AudioStream(self._acoustic, chunking, self.decoder, hotwords, sample_rate)
