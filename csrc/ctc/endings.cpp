@@ -51,6 +51,8 @@ void Search::add_ending(const Beam& beam, const Entry* entry, uint32_t hotword) 
   } else if (spelling_ && beam.spelling_cost > 0) {
     SpellingModel::Context context = beam.context;
     spelling_cost = beam.spelling_cost + spelling_->cost(context, {&SpellingModel::kEdge, 1});
+    if (spelling_->has_omitted_words())
+      spelling_cost += spelling_->adjustment(backtrace_.model_text(beam.step));
     ending.token = &kUnknown, ending.end = ending.token + 1;
     estimate = dictionary_.unknown_unigram;
   } else if (model && !spelling_) {

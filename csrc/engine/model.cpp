@@ -42,6 +42,7 @@ Model::Model(std::unique_ptr<File> file, const ModelOptions& options)
       tokenizer_(tokenizer_settings(container_, options.lowercase)),
       network_(container_, tables_, *options.kernels),
       vocabulary_(container_.bytes("vocabulary"), network_.words(), tables_),
+      omitted_(container_),
       as_spelled_(tokenizer_.whole_words() &&
                   (!options.lowercase || container_.header()["tokenizer"]["lowercase"].boolean())) {
   // Tables smaller than the file keep any number of workers under two copies of it.
@@ -67,7 +68,7 @@ Model::Model(std::unique_ptr<File> file, const ModelOptions& options)
 const SpellingModel& Model::spelling() const {
   const SpellingModel* found = spelling_.load();
   if (found) return *found;
-  auto made = std::make_unique<SpellingModel>(vocabulary_.spellings());
+  auto made = std::make_unique<SpellingModel>(vocabulary_.spellings(), omitted_);
   return spelling_.compare_exchange_strong(found, made.get()) ? *made.release() : *found;
 }
 

@@ -57,6 +57,7 @@ class Model {
   Tokenizer tokenizer_;
   Network network_;
   Vocabulary vocabulary_;
+  OmittedWords omitted_;
   bool as_spelled_;
   mutable std::atomic<const SpellingModel*> spelling_{nullptr};
 };

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <utility>
 
+#include "omitted_words.h"
 #include "vocabulary.h"
 
 namespace fofe {
@@ -17,7 +18,8 @@ class SpellingModel {
   static constexpr char kEdge = '\n';
   static constexpr Context kWordStart = 0x0a0a0a;
 
-  explicit SpellingModel(const std::vector<std::string_view>& words) {
+  SpellingModel(const std::vector<std::string_view>& words, const OmittedWords& omitted)
+      : omitted_(omitted), unlisted_cost_(-std::log10(1 - omitted.share())) {
     Table longest;
     for (size_t id = kEnd + 1; id < words.size(); id += 1 + words.size() / kMostWords) {
       uint32_t gram = kWordStart;
@@ -61,12 +63,20 @@ class SpellingModel {
     return sum;
   }
 
-  // Of the word; unless `whole`, of all the words that begin so.
+  // Of the word; unless `whole`, of all the words that begin so, by their letters alone.
   double cost(std::string_view word, bool whole = true) const {
     if (word == "<unk>") return kUnknownPenalty;
-    Context context = kWordStart;
-    const double letters = cost(context, word);
-    return letters + cost(context, {&kEdge, whole});
+    return letters_cost(word, whole) + (whole ? adjustment(word) : 0);
+  }
+
+  bool has_omitted_words() const { return !omitted_.empty(); }
+
+  // What the omitted words add to the cost of a whole word's letters; below 0 if it is one of them.
+  double adjustment(std::string_view word) const {
+    const double listed = omitted_.probability(word);
+    if (listed == 0) return unlisted_cost_;
+    const double letters = letters_cost(word, true);
+    return -std::log10(listed + std::pow(10, -letters - unlisted_cost_)) - letters;
   }
 
  private:
@@ -104,6 +114,14 @@ class SpellingModel {
     return uint64_t(length + 1) << 32 | (bytes & ~(~uint64_t(0) << 8 * length));
   }
 
+  double letters_cost(std::string_view word, bool whole) const {
+    Context context = kWordStart;
+    const double letters = cost(context, word);
+    return letters + cost(context, {&kEdge, whole});
+  }
+
+  OmittedWords omitted_;
+  double unlisted_cost_;
   Table grams_, contexts_;
 };
 

@@ -127,6 +127,10 @@ const uint8_t* Container::uint8(const std::string& name, Shape shape) const {
   return array(name, "U8", 1, shape);
 }
 
+const uint32_t* Container::uint32(const std::string& name, size_t count) const {
+  return reinterpret_cast<const uint32_t*>(array(name, "U32", sizeof(uint32_t), {count}));
+}
+
 const int64_t* Container::int64(const std::string& name, size_t count) const {
   return reinterpret_cast<const int64_t*>(array(name, "I64", sizeof(int64_t), {count}));
 }

@@ -40,6 +40,7 @@ class Container {
   std::string_view bytes(const std::string& name) const;
   const int8_t* int8(const std::string& name, Shape shape) const;
   const uint8_t* uint8(const std::string& name, Shape shape) const;
+  const uint32_t* uint32(const std::string& name, size_t count) const;
   const int64_t* int64(const std::string& name, size_t count) const;
   // All lie in [least, most].
   const float* floats(const std::string& name, size_t count, float least = -kLargest,

@@ -123,6 +123,7 @@ def main():
     StoredModel.load(here / f"{stem}-compact.fofe").with_corrections({}).palettized().save(
         here / f"{stem}-palettized-compact.fofe"
     )
+    fofe.train(TEXT, here / f"{stem}-omitted-compact.fofe", vocab_size=20, **OPTIONS)
     write_side_files(here)
 
     record = here / "scores.json"

@@ -33,6 +33,7 @@ def info(model: str, as_json: bool) -> None:
         "weights": "int8" if stored.is_compact else "float16",
         "parameters": sum(map(math.prod, trained)),
         "vocabulary": stored.layout.words,
+        "omitted_words": len(stored.omitted.hashes) if stored.omitted else 0,
         "tokenizer": stored.tokenizer.kind,
         "lowercase": stored.tokenizer.lowercase,
         "drop_punctuation": stored.tokenizer.drop_punctuation,

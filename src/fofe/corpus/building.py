@@ -15,6 +15,7 @@ from fofe.corpus.counting import BREAK_SERIAL, WordCounter
 from fofe.corpus.native_counting import NativeWordCounter
 from fofe.corpus.writing import BLOCK, Block, write_arrays
 from fofe.engine.extension import training_kernels
+from fofe.modelfile.omitted import Hashes, word_hashes
 from fofe.progress import Stage
 from fofe.reading.charsets import split_lines
 from fofe.text.advice import advise_on_training
@@ -66,7 +67,10 @@ def _blocks_of_ids(serials: Path, ids: NDArray[np.uint32], progress: Stage) -> I
     serials.unlink()
 
 
-def write_description(folder: Path, tokenizer: Tokenizer, about: dict[str, Any]) -> None:
+def write_description(
+    folder: Path, tokenizer: Tokenizer, omitted: Hashes, about: dict[str, Any]
+) -> None:
+    (folder / "omitted").write_bytes(omitted.tobytes())
     (folder / "subwords").write_bytes(tokenizer.subwords)
     settings = {k: v for k, v in asdict(tokenizer).items() if k != "subwords"}
     (folder / "about.json").write_text(json.dumps(about | {"tokenizer": settings}), "utf-8")
@@ -102,8 +106,11 @@ def build_store(
         for serials in counter.count(batches):
             file.write(serials.data)
             progress.note = f"{file.tell() // 4:,} tokens"
-    vocabulary, ids = counter.finish().vocabulary(size, known or [UNKNOWN, END])
-    del counter
+    counted = counter.finish()
+    vocabulary, ids = counted.vocabulary(size, known or [UNKNOWN, END])
+    omitted = word_hashes(counted.omitted(vocabulary) if size and tokenizer.whole_words else [])
+    singletons = int(np.count_nonzero(counted.counts == 1))
+    del counter, counted
     about = write_arrays(folder, vocabulary, _blocks_of_ids(folder / "serials", ids, progress))
-    write_description(folder, tokenizer, about)
+    write_description(folder, tokenizer, omitted, about | {"singletons": singletons})
     return about["sizes"]["tokens"] - 1

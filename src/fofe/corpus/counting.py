@@ -77,6 +77,12 @@ class WordCounts(NamedTuple):
         ids[serials] = [id_of.get(word, UNKNOWN_ID) for word in words]
         return vocabulary, ids
 
+    def omitted(self, vocabulary: Sequence[str]) -> list[str]:
+        """The words that are not in it, the most frequent first."""
+        placed = {*vocabulary, *_MARKERS}
+        ranked = map(self.words.__getitem__, np.argsort(-self.counts, kind="stable").tolist())
+        return [word for word in ranked if word not in placed]
+
 
 class WordCounter:
     """Gives each distinct word a serial number.

@@ -12,7 +12,7 @@ from typing import Any
 from fofe.progress import stage
 from fofe.reading.sources import total_bytes
 
-_VERSION = 3  # raise it when the same text would give other tokens, to retire cached stores
+_VERSION = 4  # raise it when the same text would give another store, to retire cached ones
 _CACHED_STORES = 12
 
 

@@ -8,7 +8,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from fofe.corpus.repeats import HARMLESS_SHARE, find_repeats, tokens_in_a_word, 
 from fofe.corpus.segments import hash_segments
 from fofe.corpus.writing import Block, write_arrays
 from fofe.errors import FileError, FofeError, check
+from fofe.modelfile.omitted import Hashes, word_hashes
 from fofe.progress import Stage, stage
 from fofe.reading.reader import Reading, Text, find_files, read_batches, read_sources
 from fofe.reading.sources import total_bytes
@@ -47,6 +48,9 @@ class Store:
     documents: NDArray[np.int64]  # where the </s> before each document is, and the last </s>
     fingerprint: str  # of the vocabulary and the tokens
     copied_tokens: int = 0  # which were left out
+    # Of the words that the vocabulary had no room for, the most frequent first.
+    omitted: Hashes = field(default_factory=lambda: word_hashes([]))
+    singletons: int = 0  # words that came once, omitted ones too
 
     def __len__(self) -> int:
         return len(self.tokens) - 1
@@ -89,6 +93,8 @@ class Store:
             mapped("documents", np.int64),
             about["fingerprint"],
             about.get("copied_tokens", 0),
+            np.frombuffer((folder / "omitted").read_bytes(), np.uint32),
+            about["singletons"],
         )
 
 
@@ -118,9 +124,8 @@ def _drop_copies(whole: Path, folder: Path, fixed_words: int, least: int, progre
     order[fixed_words:] = fixed_words + np.argsort(-counts[fixed_words:], kind="stable")
     ids, vocabulary = np.argsort(order).astype(np.uint32), [store.vocabulary[i] for i in order]
     about = write_arrays(folder, vocabulary, (Block(ids.take(b.ids), b.breaks) for b in blocks()))
-    write_description(
-        folder, store.tokenizer, about | {"copied_tokens": len(store) - int(counts.sum())}
-    )
+    about |= {"copied_tokens": len(store) - int(counts.sum()), "singletons": store.singletons}
+    write_description(folder, store.tokenizer, store.omitted, about)
     return True
 
 

@@ -38,6 +38,7 @@ class ReferenceEngine:
             model.vocabulary,
             model.spellings(),
         )
+        self._omitted = model.omitted
         self._as_spelled = tokenizer.whole_words and tokenizer == model.tokenizer
         self._net, self._layout = net, layout = model.architecture, model.layout
         self._w = {name: model.floats(name) for name in model.shapes()}
@@ -173,7 +174,7 @@ class ReferenceEngine:
 
     @cached_property
     def _spelling(self) -> SpellingModel:
-        return SpellingModel(self._vocabulary)
+        return SpellingModel(self._vocabulary, self._omitted)
 
     def spelling_cost(self, token: str, whole: bool) -> float:
         return self._spelling.cost(token, whole)

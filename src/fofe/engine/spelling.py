@@ -3,12 +3,14 @@
 This is the reference implementation of csrc/engine/spelling.h.
 <unk> stands for all such words at once. This shares it out, by a byte 4-gram model of the words in
 the vocabulary with Witten-Bell smoothing, so a surname costs far less than a URL.
+A model's omitted words, if it has any, take their share first.
 """
 
 import math
 from collections import Counter
 from collections.abc import Sequence
 
+from fofe.modelfile.omitted import OmittedWords
 from fofe.text.tokenizer import END_ID, UNKNOWN
 
 UNKNOWN_PENALTY = 5.0  # log10; the cost of a literal <unk>, whose spelling is lost
@@ -20,7 +22,8 @@ _MOST_WORDS = 100_000  # learned from; a larger vocabulary is sampled evenly
 class SpellingModel:
     """Costs are minus log10 of a probability."""
 
-    def __init__(self, vocabulary: Sequence[str]) -> None:
+    def __init__(self, vocabulary: Sequence[str], omitted: OmittedWords | None = None) -> None:
+        self._omitted = omitted
         longest: Counter[bytes] = Counter()
         for word in vocabulary[END_ID + 1 :: 1 + len(vocabulary) // _MOST_WORDS]:
             padded = _EDGE * _CONTEXT + word.encode() + _EDGE
@@ -45,9 +48,14 @@ class SpellingModel:
         return -math.log10(probability)
 
     def cost(self, word: str, whole: bool = True) -> float:
-        """Of the word; unless `whole`, of all the words that begin so."""
+        """Of the word; unless `whole`, of all the words that begin so, by their letters alone."""
         if word == UNKNOWN:
             return UNKNOWN_PENALTY
         padded = _EDGE * _CONTEXT + word.encode() + _EDGE * whole
         grams = (padded[at : at + _CONTEXT + 1] for at in range(len(padded) - _CONTEXT))
-        return sum(map(self._last_byte_cost, grams), 0.0)
+        letters = sum(map(self._last_byte_cost, grams), 0.0)
+        if not (whole and self._omitted):
+            return letters
+        letters -= math.log10(1 - self._omitted.share)
+        listed = self._omitted.probability(word)
+        return -math.log10(listed + 10**-letters) if listed else letters

@@ -1,5 +1,6 @@
 """What a model file holds, checked whole on loading. docs/file-format.md describes it."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from fofe.errors import check, check_count
 from fofe.files import StrPath
-from fofe.modelfile import container, palettes
+from fofe.modelfile import container, omitted, palettes
 from fofe.modelfile.architecture import LEAST_CODE_SCALE, MAX_VOCABULARY, MAX_WIDTH, Architecture
 from fofe.modelfile.container import Arrays
 from fofe.modelfile.corrections import PREFIX, Corrections, expected_arrays
@@ -22,6 +23,7 @@ from fofe.modelfile.int8 import (
 )
 from fofe.modelfile.layout import PANEL, Layout
 from fofe.modelfile.ngrams import NO_KEYS, Keys, NgramIndex, check_keys
+from fofe.modelfile.omitted import OmittedWords
 from fofe.modelfile.size import Shapes, network_shapes
 from fofe.text.tokenizer import END, START, UNKNOWN, Tokenizer
 
@@ -29,6 +31,11 @@ _MAX_CACHE = 1 << 16
 _OUTPUTS = "words.weight", "classes.weight", "groups.weight"
 _PROBE_WORDS, _DWARFING_SHARE = 100, 0.5  # of a hidden vector's squared length
 _LARGEST = 1e6  # no weight of a working model comes near, and sums of such stay finite
+
+
+def spellings_of(vocabulary: Iterable[str]) -> bytes:
+    """A vocabulary as a file holds it."""
+    return ("\n".join(vocabulary) + "\n").encode()
 
 
 def parse_architecture(header: dict[str, Any]) -> Architecture:
@@ -69,6 +76,10 @@ class StoredModel:
     @property
     def corrections(self) -> Corrections | None:
         return Corrections(self.arrays) if PREFIX + "order" in self.arrays else None
+
+    @property
+    def omitted(self) -> OmittedWords | None:
+        return OmittedWords.read(self.arrays)
 
     @property
     def correction_bytes(self) -> int:
@@ -178,7 +189,7 @@ class StoredModel:
         return header, palettes.pack(arrays) if self.is_palettized else arrays
 
     def spellings(self) -> bytes:
-        return ("\n".join(self.vocabulary) + "\n").encode()
+        return spellings_of(self.vocabulary)
 
     def save(self, path: StrPath) -> None:
         container.write(path, *self.contents())
@@ -271,6 +282,8 @@ class StoredModel:
             expected["ngrams.keys"] = (self.ngram_rows,), np.int64
         if PREFIX + "order" in self.arrays:
             expected |= expected_arrays(self.arrays, self.layout.words)
+        if omitted.HASHES in self.arrays:
+            expected |= omitted.expected_arrays(self.arrays)
         check(set(expected) == set(self.arrays), "it has missing or surplus arrays")
         for name, array in self.arrays.items():
             check(
@@ -281,6 +294,8 @@ class StoredModel:
             check_keys(self.ngram_keys, self.layout.words)
         if corrections := self.corrections:
             corrections.check_sizes()
+        if self.omitted:
+            self.omitted.check()
         factors = np.concatenate([a for name, a in self.arrays.items() if name.endswith("factors")])
         check(((factors >= 0) & (factors <= 1)).all(), "a forgetting factor is outside [0, 1]")
         activation_scales = [a for name, a in self.arrays.items() if name.endswith("balance")]

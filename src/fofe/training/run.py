@@ -184,6 +184,8 @@ class Run:
         )
         if self.cache is not None:
             arrays |= {"cache.words": self.cache, "cache.decay": cache_decay()}
+        if omitted := self.plan.omitted(self.store):
+            arrays |= omitted.arrays()
         about = {
             "finished": finished,
             "text_tokens": len(self.store),

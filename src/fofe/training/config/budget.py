@@ -2,6 +2,7 @@
 
 Doubling the corrections lowers perplexity about three times as much as doubling the embeddings. So
 the two share what the network leaves in that ratio, until the text has no more of one to offer.
+Omitted words take a little of the corrections' part.
 
 A budget is tight when the words alone would take most of it. They are then palettised, and only as
 many are kept as fit.
@@ -14,12 +15,15 @@ from fofe.corpus.store import Store
 from fofe.errors import InputError
 from fofe.modelfile.architecture import MAX_NGRAM_ROWS, Architecture
 from fofe.modelfile.layout import PANEL, Layout
+from fofe.modelfile.omitted import WORD_BYTES
 from fofe.modelfile.palettes import saved_bytes
 from fofe.modelfile.size import network_bytes, ngram_row_bytes
+from fofe.modelfile.stored import spellings_of
 
 MB = 1_000_000
 _CORRECTIONS_SHARE = 0.75
 _CORRECTION_BYTES_IN_A_TOKEN = 0.6  # a text has few useful ones beyond that
+_OMITTED_SHARE = 0.01  # of the budget, at most
 _TIGHT_FROM = 0.5  # the share of the budget that the network takes with 8-bit words
 _BUDGET_FOR_A_WORD = 50  # bytes, of which a palettised word of `small` takes about 38
 _LEAST_WORDS = 1000  # fewer make no useful model, so a budget that small is refused
@@ -50,7 +54,7 @@ class Budget:
     def left_by(self, net: Architecture) -> int:
         """The bytes that this network and its `ngram_rows` leave; below 0 if they do not fit."""
         vocabulary = self.store.vocabulary
-        spellings = ("\n".join(vocabulary) + "\n").encode()
+        spellings = spellings_of(vocabulary)
         layout, rows = layout_of(net, len(vocabulary), self.old), net.ngram_rows
         used = network_bytes(net, layout, len(cache_decay())) + rows * ngram_row_bytes(net)
         used += len(spellings) + len(self.store.tokenizer.subwords)
@@ -74,6 +78,11 @@ class Budget:
         wider = replace(net, hidden=(2 * net.hidden[0],))
         spare, then = (self.left_by(replace(each, ngram_rows=0)) for each in (net, wider))
         return wider if len(net.hidden) == 1 and then > spare / 2 > 0 else net
+
+    def omitted_words(self, wanted: int) -> int:
+        """How many it can afford. A tight budget is better spent on the vocabulary."""
+        affordable = int(_OMITTED_SHARE * self.megabytes * MB) // WORD_BYTES
+        return 0 if self.palettize else min(wanted, affordable)
 
     def ngram_rows(self, net: Architecture, useful: int, fixed: int | None) -> int:
         """How many fit beside corrections of `fixed` bytes, or else beside their share.

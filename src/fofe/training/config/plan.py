@@ -1,11 +1,12 @@
 """All that decides what a run produces: the user's options, and what follows from the text."""
 
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from fofe.corpus.store import Store
 from fofe.modelfile.architecture import MAX_NGRAM_ROWS, Architecture
 from fofe.modelfile.layout import Layout
+from fofe.modelfile.omitted import WORD_BYTES, OmittedWords
 from fofe.training.config.budget import MB, Budget, layout_of, useful_correction_bytes
 from fofe.training.config.options import Options
 from fofe.training.config.presets import DOCUMENT_FACTOR, Preset, for_text
@@ -27,6 +28,15 @@ class Plan(Options):
 
     def layout(self, words: int) -> Layout:
         return layout_of(self.architecture, words, self.init.layout if self.init else None)
+
+    def omitted(self, store: Store) -> OmittedWords | None:
+        """An adapted model keeps those of the model that it starts from."""
+        count = self.recipe.omitted_words
+        if count and self.init and (inherited := self.init.omitted):
+            share = inherited.share * count / len(inherited.hashes)
+            return OmittedWords(inherited.hashes[:count], share)
+        hashes = store.omitted[:count]
+        return OmittedWords.estimate(hashes, store.singletons) if len(hashes) else None
 
     def settings(self) -> dict[str, Any]:
         """Flat, and as JSON gives it back."""
@@ -59,8 +69,14 @@ def _settled(options: Options, architecture: Architecture, recipe: Recipe) -> Pl
     return Plan(**given, architecture=architecture, recipe=recipe)
 
 
-def _sizes(options: Options, start: Preset, store: Store) -> tuple[Architecture, int, bool]:
-    """The network, the bytes for its corrections, and whether its words are palettised."""
+class _Sizes(NamedTuple):
+    network: Architecture
+    correction_bytes: int
+    omitted_words: int
+    palettize: bool
+
+
+def _sizes(options: Options, start: Preset, store: Store) -> _Sizes:
     net, init, chosen = start.architecture, options.init, options.chosen
     if init:
         net = replace(init.architecture, ngram_rows=init.ngram_rows)
@@ -70,25 +86,32 @@ def _sizes(options: Options, start: Preset, store: Store) -> tuple[Architecture,
     fixed = None if options.leaves_open("correction_size") else int(chosen["correction_size"] * MB)
     inherited = int(_ADAPTED_GROWTH * init.correction_bytes) if init else 0
     useful = inherited + (0 if net.as_in_paper else useful_correction_bytes(len(store)))
+    omitted = len(store.omitted)
+    if init:
+        omitted = len(init.omitted.hashes) if init.omitted else 0
     if init and options.max_size is None:
-        return net, 2 * useful if fixed is None else fixed, False
+        return _Sizes(net, 2 * useful if fixed is None else fixed, omitted, False)
 
     budget = Budget(options.max_size or start.megabytes, store, init.layout if init else None)
     if options.max_size:
         budget = budget.suited_to(net)
     if budget.palettize and start.recipe.word_rate and not init and options.leaves_open("hidden"):
         net = budget.widened(net)
+    omitted = budget.omitted_words(omitted)
     if options.leaves_open("ngram_rows"):
         # Without corrections, a large text can use any number, until its n-grams run out.
         wanted = MAX_NGRAM_ROWS if fixed == 0 and start.recipe.word_rate else net.ngram_rows
-        net = replace(net, ngram_rows=min(wanted, budget.ngram_rows(net, useful, fixed)))
+        reserved = None if fixed is None else fixed + omitted * WORD_BYTES
+        net = replace(net, ngram_rows=min(wanted, budget.ngram_rows(net, useful, reserved)))
     if options.max_size:
         net = budget.fitted(net, fixed or 0, not init and options.leaves_open("embedding"))
+        omitted = min(omitted, (budget.left_by(net) - (fixed or 0)) // WORD_BYTES)
     if fixed is not None:
-        return net, fixed, budget.palettize
+        return _Sizes(net, fixed, omitted, budget.palettize)
     # Sizes that the user has chosen may use up a preset's budget, but not the corrections' part.
     least = 0 if options.max_size else min(useful, int(start.megabytes * MB) // 3)
-    return net, min(max(budget.left_by(net), least), 2 * useful), budget.palettize
+    left = budget.left_by(net) - omitted * WORD_BYTES
+    return _Sizes(net, min(max(left, least), 2 * useful), omitted, budget.palettize)
 
 
 def _recipe(options: Options, start: Recipe) -> Recipe:
@@ -112,9 +135,14 @@ def plan_for(options: Options, store: Store) -> Plan:
         start = options.preset._replace(
             recipe=options.preset.recipe.suited_to(len(store), new_words)
         )
-    architecture, correction_bytes, palettize = _sizes(options, start, store)
-    recipe = replace(start.recipe, correction_size=correction_bytes / MB, palettize=palettize)
-    return _settled(options, architecture, _recipe(options, recipe))
+    sizes = _sizes(options, start, store)
+    recipe = replace(
+        start.recipe,
+        correction_size=sizes.correction_bytes / MB,
+        omitted_words=sizes.omitted_words,
+        palettize=sizes.palettize,
+    )
+    return _settled(options, sizes.network, _recipe(options, recipe))
 
 
 def resumed_plan(options: Options, settings: dict[str, Any]) -> Plan:

@@ -41,6 +41,7 @@ class Recipe:
     correction_size: float = 0.0  # MB, at most; see finish/corrections
     correction_order: int = 5  # of their longest n-grams
     palettize: bool = False  # the words, in the finished file
+    omitted_words: int = 0  # how many the file holds; see modelfile/omitted.py
 
     def __post_init__(self) -> None:
         check(0 < self.learning_rate < math.inf, "--learning-rate must be above 0")
