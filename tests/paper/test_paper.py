@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from texts import sentences
 
+import fofe
 from fofe.corpus.batches import Batch
 from fofe.modelfile.layout import Layout
 from fofe.network.feedforward import Network
@@ -115,6 +116,17 @@ def test_recurrent_batches_score_as_their_sentences_do_one_by_one(cell, lengths,
     batch = Batch(inputs, np.array(lengths), targets[context:], None)
     expected = network.output(states[context:], batch.targets, network.gather(batch))
     torch.testing.assert_close(network(batch), expected)
+
+
+def test_the_large_table_has_a_preset_beside_the_papers_rows(run, tmp_path, extracted):
+    (page := tmp_path / "page.md").write_text("<!-- table ltcb-large -->\n<!-- end -->\n")
+    options = ["--results", tmp_path, "--work", tmp_path, "--page", page, "--threads", 1]
+    assert run("reproduce", "ltcb-large", *options).refused("--large-wikipedia")
+    assert run("reproduce", "ltcb-large/small", "--large-wikipedia", extracted, *options).ok
+    model = fofe.Model(tmp_path / "models" / "ltcb-large-small.fofe")
+    perplexity = model.evaluate(tmp_path / "ltcb-large" / "test.txt").perplexity
+    assert f"`ltcb-large/small` |  | {perplexity:.1f} |" in page.read_text()
+    assert "`ltcb-large/fofe2-600` | 107 | not run |" in page.read_text()
 
 
 def test_reproduce_runs_rows_once_and_renders_from_their_json(run, tmp_path, extracted):

@@ -76,7 +76,7 @@ def _labels(tokenizer: Any, of_noise: Logits, blank: int | None) -> Labels:
 def _bound_kernel_caches() -> None:
     """On a CPU, PyTorch keeps the kernels of its last 1,024 shapes, and each chunk has new ones.
 
-    They would take hundreds of MB more in an hour. It reads these settings at its first convolution.
+    They would take hundreds of MB more in an hour. It reads the limits at its first convolution.
     """
     for name in "ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY":
         os.environ.setdefault(name, str(_CACHED_KERNELS))
