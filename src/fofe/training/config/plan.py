@@ -110,8 +110,8 @@ def _sizes(options: Options, start: Preset, store: Store) -> _Sizes:
         return _Sizes(net, fixed, omitted, budget.palettize)
     # Sizes that the user has chosen may use up a preset's budget, but not the corrections' part.
     least = 0 if options.max_size else min(useful, int(start.megabytes * MB) // 3)
-    left = budget.left_by(net) - omitted * WORD_BYTES
-    return _Sizes(net, min(max(left, least), 2 * useful), omitted, budget.palettize)
+    left = max(budget.left_by(net), least) - omitted * WORD_BYTES
+    return _Sizes(net, min(max(left, 0), 2 * useful), omitted, budget.palettize)
 
 
 def _recipe(options: Options, start: Recipe) -> Recipe:
